@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridemis import journal
 from gridemis.config import ConfigFile
-from gridemis.dispersion import met_isc, results
+from gridemis.dispersion import frame, met_isc, results
 from gridemis.dispersion.builtin import Builtin
 from gridemis.dispersion.deck_items import deck_items
 from gridemis.dispersion.deck_writer import Decks
@@ -22,7 +22,10 @@ from gridemis.errors import Problems
 from gridemis.profiles.notes import Notes
 from gridemis.spatial.allocation import Allocation
 from gridemis.spatial.dataset import file_names
+from gridemis.spatial.grid import cell_size_m
 from gridemis.spatial.scenarios import Rule
+
+_FAR_KM = 100
 
 
 @dataclass
@@ -36,6 +39,9 @@ class Surroundings:
 
 def read_surroundings(file: ConfigFile, notes: Notes, problems: Problems) -> Surroundings:
     config, found = file.config, Surroundings()
+    with problems.collect():
+        if config.exposure and config.exposure.sites:
+            found.points.append(read_points(config.exposure.sites, "site"))
     if not (spec := config.dispersion):
         return found
     with problems.collect():
@@ -55,6 +61,18 @@ def read_surroundings(file: ConfigFile, notes: Notes, problems: Problems) -> Sur
 def _note_limits(air: Air, notes: Notes) -> None:
     scene, spec = air.scene, air.scene.spec
     notes.add("", "dispersion", results.limits_of(spec.engine.name))
+    if spec.engine.name == "builtin" and spec.reach < 2 * cell_size_m(scene.grid):
+        journal.warn(
+            "dispersion.reach is under two cells, so little leaves its own. Use smaller cells."
+        )
+    some = np.flatnonzero(scene.receptors.active)
+    some = some[:: len(some) // 5000 + 1]
+    for weather in scene.weathers:
+        offsets = frame.offsets_m(
+            weather.lon, weather.lat, scene.receptors.lon[some], scene.receptors.lat[some]
+        )
+        if (km := np.hypot(*offsets.T).min() / 1000) > _FAR_KM:
+            journal.warn(f"{weather.name}: is {km:,.0f} km from the grid. Check its lon and lat.")
     for name in scene.parts["source"][~scene.is_placed & (scene.dispersed > 0)].unique():
         heights = scene.parts["height"][scene.parts["source"] == name].dropna()
         at = "at the ground" if not heights.any() else f"at up to {heights.max():,.0f} m"

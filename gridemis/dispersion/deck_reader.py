@@ -155,11 +155,15 @@ class _Reader:
         card = self.once["STARTEND"]
         if len(given := card.numbers(0, 6, 8)) == 7:
             raise card.error("has 7 numbers. Give both ends their hour, or neither.")
-        ends, line = np.c_[np.reshape(given, (2, -1)), [1, 24]], int(card.where.split()[-1])
-        first, last = (
-            met_isc.hour_starts(y, m, d, h, [line], self.path.name, self.first_year())[0]
-            for y, m, d, h in ends[:, :4, None]
-        )
+        try:
+            first, last = (
+                met_isc.hour_starts(y, m, d, h, [0], "", self.first_year())[0]
+                for y, m, d, h in np.c_[np.reshape(given, (2, -1)), [1, 24]][:, :4, None]
+            )
+        except InputError:
+            raise card.error(
+                "these are not two dates. Give year, month and day for each."
+            ) from None
         wanted = (weather.times >= first) & (weather.times <= last) & weather["in_period"]
         if not wanted.any():
             raise card.error(f"{weather.name} has none of these hours. Correct the dates.")

@@ -101,7 +101,7 @@ class ReceptorPathway:
         if part == "STA":
             self.network, self._lists = card.words[0].upper(), {}
         elif part == "END":
-            self._add(card, self._network_places(card), self._lists.get("FLAG", []), self.network)
+            self._add(card, self._network_places(card), self._flagpoles(card), self.network)
             self.network = ""
         elif part == "XYINC":
             given = card.numbers(start, 6, 6)
@@ -117,7 +117,19 @@ class ReceptorPathway:
             values = card.numbers(start + (part in ("ELEV", "FLAG")))
             if part == "ELEV" and any(values):
                 raise card.error(f"ELEV: {TERRAIN}")
-            self._lists.setdefault(part, []).extend(values)
+            row = f" {card.numbers(start)[0]!r}" if part == "FLAG" else ""
+            self._lists.setdefault(part + row, []).extend(values)
+
+    def _flagpoles(self, card: Card) -> list[float]:
+        """A row is named by its number, or by its y or its direction."""
+        rows = {float(key[5:]): own for key, own in self._lists.items() if key.startswith("FLAG")}
+        slow = self._lists["YPNTS" if card.keyword == "GRIDCART" else "DDIR"]
+        for names in (range(1, len(slow) + 1), slow):
+            if set(names) == set(rows):
+                return [height for name in names for height in rows[name]]
+        if rows:
+            raise card.error(f"FLAG does not name each row of {self.network} once. Correct it.")
+        return []
 
     def _network_places(self, card: Card) -> np.ndarray:
         names = ("XPNTS", "YPNTS") if card.keyword == "GRIDCART" else ("DIST", "DDIR")

@@ -98,7 +98,7 @@ class Solver:
         index = {name: self._sets.index(own) for name, own in belongs.items() if own}
         self._batches = list(_batches(deck, index))
         self._divisors = {
-            one.average: deck.weather.divisors(int(one.average))
+            one.average: deck.weather.divisors(int(one.average), in_period=True)
             for one in deck.requests
             if one.average.isdigit()
         }
@@ -141,7 +141,13 @@ class Solver:
                     hours.start // length : hours.stop // length
                 ]
                 blocks = blocks / np.where(self._is_air[:, None], divisors, 1)[..., None]
-            found.append(blocks if request.rank is None else _highest(blocks, request.rank))
+            if request.rank is not None:
+                # A block that the period does not finish is not ranked.
+                is_whole = self.deck.weather["in_period"][hours][length - 1 :: length]
+                blocks = _highest(
+                    blocks if is_whole.all() else blocks * is_whole[:, None], request.rank
+                )
+            found.append(blocks)
         return found
 
     def day_weights(self, average: str) -> tuple[np.ndarray, int]:
@@ -155,8 +161,10 @@ class Solver:
             days[0] + pd.DateOffset(years=n) for n in range(1, days[-1].year - days[0].year + 2)
         ]
         ends = [end for end in ends if end <= days[-1] + pd.Timedelta(days=1)]
-        if not ends:
-            raise InputError(f"{weather.name}: ANNUAL needs a whole year. Use PERIOD instead.")
+        if not ends or not weather["in_period"][0]:
+            raise InputError(
+                f"{weather.name}: ANNUAL needs a whole year from hour 1. Use PERIOD instead."
+            )
         year = np.searchsorted(pd.DatetimeIndex(ends), days, side="right")
         count = len(set(year[year < len(ends)]))
         ground = (year < len(ends)) / count

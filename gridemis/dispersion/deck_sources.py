@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from gridemis import journal
 from gridemis.dispersion.cards import Card
 from gridemis.dispersion.met_isc import hour_starts
 from gridemis.dispersion.release import Particles, Release, as_ring
 from gridemis.dispersion.weather import Weather
-from gridemis.errors import InputError, listing, suggestion
+from gridemis.errors import InputError, at_rows, listing, suggestion
 from gridemis.read import fortran
 
 FACTORS = {"HROFDY": 24, "MONTH": 12, "SEASON": 4, "SEASHR": 96, "SHRDOW": 288}
@@ -193,7 +194,11 @@ class SourcePathway:
                     fortran.numbers(own[i].tolist(), rows, file.name) for i in (0, 1, 2, 3, 5, 6, 7)
                 )
                 times = hour_starts(y, m, d, h, rows, file.name, first_year)
-                given = pd.DataFrame(np.transpose(values), times).reindex(weather.times)
+                if (blank := np.isnan(values[0])).any():
+                    journal.warn(
+                        f"{at_rows(file.name, own.index[blank].tolist())}: no rate, so it is 0."
+                    )
+                given = pd.DataFrame(np.where(blank, 0, values).T, times).reindex(weather.times)
                 lacking = given.iloc[:, : 3 if source.kind == "POINT" else 1].isna().any(axis=1)
                 if (lacking := lacking.to_numpy() & weather.valid).any():
                     what = "rate, temperature and speed" if source.kind == "POINT" else "rate"

@@ -23,6 +23,7 @@ _KINDS = {"iscst3": FACTORS, "aermod": FACTORS | {"MHRDOW7": 2016}}
 # A leap year's rates are 0.3% lower, which should not call for an hourly file.
 _SAME_RATE = 0.005
 _ON_A_LINE = 7
+_LARGEST_M = 3100.0
 
 
 def _wrapped(start: str, words: Sequence[str], count: int = _ON_A_LINE) -> Iterator[str]:
@@ -112,6 +113,12 @@ class Decks:
         if self.model == "aermod" and (np.diff(weather.times.year) > 1).any():
             raise InputError(
                 f"{where}: AERMOD needs years that follow each other. Choose with years:."
+            )
+        if self.model == "iscst3" and self.table["area_m2"].max() > _LARGEST_M**2:
+            journal.warn(
+                "ISCST3 overstates the air inside an area much over 2 km across: by 6% at "
+                "9 km, and "
+                "22% at 27 km. Use smaller cells."
             )
         if self.model == "aermod" and not self.has_own_aermet:
             journal.warn(

@@ -42,6 +42,7 @@ _OTHERS = {
     "station": "測站|測站名稱|站號|站名|stno|sitename",
     "lon": "longitude|經度", "lat": "latitude|緯度",
 }  # fmt: skip
+_UTC = r"(?<=:\d\d) ?(Z|UTC|\+00:?00)$"
 _FIELDS = [Field(name, "text", words(text)) for name, text in (_ITEMS | _OTHERS).items()]
 
 
@@ -106,9 +107,18 @@ class _Table:
                 f"for each, with where: {{station: {min(stations)}}}."
             )
 
+    @property
+    def is_utc(self) -> bool:
+        labels = " ".join(
+            f"{c.label} {c.units}" for n, c in self.columns.items() if n in ("date", "hour")
+        )
+        first = self.text("date")[0] if "date" in self.columns else ""
+        return bool(re.search(r"(?i)(UTC|GMT)(?! ?[+-])", labels) or re.search(_UTC, first))
+
     def dates(self) -> pd.DatetimeIndex:
         if "date" in self.columns:
-            column, texts = self.columns["date"], self.text("date")
+            column = self.columns["date"]
+            texts = each_distinct(self.text("date"), lambda text: re.sub(_UTC, "", text))
         else:
             year, month, day = (self.text(name) for name in ("year", "month", "day"))
             column, texts = Column(SET, ["the date"]), year + "-" + month + "-" + day
@@ -178,7 +188,7 @@ class _Table:
         return found
 
 
-def read_station_table(file: InputFile, spec: Station) -> Record:
+def read_station_table(file: InputFile, spec: Station, utc_offset_h: float) -> Record:
     table = _Table(file, spec)
     body, series = table.body, table.series()
     for name, chinese in [("wind_speed", "風速"), ("wind_direction", "風向")]:
@@ -189,6 +199,13 @@ def read_station_table(file: InputFile, spec: Station) -> Record:
     hours = pd.DataFrame(
         {n: observed_values(body, spec, n, one, decimal, table.notes) for n, one in series.items()}
     )
+    if table.is_utc:
+        if not utc_offset_h % 1 == 0:
+            raise InputError(
+                f"{file.name}: is in UTC. Give local times, or a timezone: of whole hours."
+            )
+        hours.index += utc_offset_h * HOUR
+        table.notes.append((f"its UTC times are moved by {utc_offset_h:+g} h.", False))
     record = Record(file.name, hours.reindex(columns=list(RANGES)), notes=table.notes)
     if {"lon", "lat"} <= set(table.columns):
         lon, lat = (parse_numbers(table.text(n), decimal).values for n in ("lon", "lat"))

@@ -87,7 +87,7 @@ def observed_values(
         raise InputError(
             f"{at_rows(body.name, np.unique(series.rows[parsed.unreadable]).tolist())}: "
             f"{series.label} is '{texts[parsed.unreadable][0]}', which is not a number. Correct "
-            "it, or leave it empty."
+            'it, or leave it empty; for decimal commas, add decimal: ",".'
         )
     found = parsed.values
     found[is_word] = [known[text.upper()] for text in texts[is_word]]

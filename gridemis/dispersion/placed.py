@@ -179,9 +179,9 @@ def _report(name: str, rows: pd.DataFrame, keys: Any, notes: Notes) -> None:
     if (is_point & rows["height"].isna()).any():
         notes.add(name, "dispersion", "a point with no height is released at the ground.", True)
     stack = rows[["diameter", "velocity", "temperature"]]
-    partial = is_point & stack.isna().any(axis=1) & stack.notna().any(axis=1)
+    partial = is_point & ~(stack > 0).all(axis=1) & (stack > 0).any(axis=1)
     warn_of_rows(
-        rows, partial, "diameter, velocity or temperature is missing, so it rises too little."
+        rows, partial, "diameter, velocity or temperature is missing or 0, so it rises too little."
     )
 
 

@@ -132,7 +132,7 @@ class Program:
             self.scene.parts["source"].to_numpy(),
             dict[bytes, tuple[str, np.ndarray]](),
         )
-        worst, years = scene.of_placed("is_worst", False), scene.in_its_year()
+        worst, years = scene.of_placed("is_worst", False), scene.weathers[0].years
         events = [np.isin(np.arange(len(load)), parts) for parts in scene.worst_events()]
 
         def group(parts: np.ndarray) -> str:
@@ -144,7 +144,7 @@ class Program:
             (
                 own,
                 group(own & ~worst),
-                group(own & (years > 1)),
+                group(own & scene.is_event & ~worst),
                 [(one, group(own & one), group(own & (one | ~worst))) for one in events],
             )
             for own in subsets
@@ -152,7 +152,7 @@ class Program:
         results = self._results(load, dict(names.values()))
         for own, steady, dated, tried in plans:
             found = results[steady].copy()
-            found[:-2] += (years.max() - 1) * results[dated][:-2]
+            found[:-2] = np.maximum(found[:-2] + (years - 1) * results[dated][:-2], 0)
             for parts, alone, together in tried:
                 hours = scene.of_placed("hours", 0.0)[parts][0]
                 found[:-2] += results[alone][:-2] * max(hours, 1) / 8760

@@ -129,7 +129,7 @@ class Concentrations:
                     cells,
                     attributes,
                 )
-        return dataset.assign_attrs(engine=engine, limits=limits_of(engine))
+        return dataset.assign_attrs(engine=engine, limits=limits_of(engine)) if engine else dataset
 
     def at_points(self) -> pd.DataFrame:
         size, frames = self.receptors.grid.size, []
@@ -180,6 +180,20 @@ class Air:
             self.engines[fate] = self.make_engine(fate)
         return self.engines[fate]
 
+    def averages(self, pollutant: str) -> list[str]:
+        """Those that it will have."""
+        asked = self.scene.spec.averages
+        has_acute = "max_1h" in asked and (self.loads[pollutant] * self.scene.is_placed).any()
+        highs = [name for name in HIGHS if name in asked] + [ACUTE] * bool(has_acute)
+        return [*MEANS[: self.fates[pollutant].outputs], *highs]
+
+    def kept_by_source(self, pollutant: str, scenario: str) -> np.ndarray:
+        """The share of each source's tonnes in their own places that a scenario leaves."""
+        loads = np.array([self.loads[pollutant], self.changed[scenario][pollutant]])
+        source, own = self.scene.parts["source"].to_numpy(), loads * self.scene.is_placed
+        before, after = own @ (source[:, None] == np.array(list(self.scene.emitters)))
+        return after / np.where(before > 0, before, 1)
+
     def _solve(self, pollutants: list[str], found: Concentrations) -> None:
         """Pollutants of one fate, all in one go."""
         scene, engine, spec = self.scene, self.engine(pollutants[0]), self.scene.spec
@@ -210,7 +224,7 @@ class Air:
             for period, average in enumerate(HIGHS):
                 if average in spec.averages:
                     store(pollutant, average, highs[0, index, :, period])
-            if has_acute and (self.loads[pollutant] * scene.is_placed).any():
+            if ACUTE in self.averages(pollutant):
                 store(pollutant, ACUTE, highs[1, index, :, 1])
             in_cells = (self.loads[pollutant] * scene.dispersed > 0) & ~scene.is_placed
             found.spread[pollutant] = scene.parts["source"][in_cells].unique().tolist()

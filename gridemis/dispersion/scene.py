@@ -82,10 +82,10 @@ class Scene:
         return np.where(self.is_placed, 1.0, self.cells.sum(axis=1))
 
     def in_its_year(self) -> np.ndarray:
-        """For each part, what turns its mean over all the years into that of one. A dated event
-        happens in one of them only."""
+        """For each part, what turns its mean over the weather's hours into that of one year. A
+        dated event happens once, however long the record is."""
         is_dated = self.is_event & ~self.of_placed("is_worst", False)
-        return np.where(is_dated, max(round(self.weathers[0].years), 1), 1.0)
+        return np.where(is_dated, self.weathers[0].years, 1.0)
 
     def worst_events(self) -> list[np.ndarray]:
         """The parts of each event that is tried at every hour."""
@@ -150,6 +150,15 @@ def _source_parts(
         alike["heights"] = (heights["height"] * heights["share"]).groupby(heights["row"]).sum()
     emitter = first + alike.groupby(list(alike), dropna=False, sort=False).ngroup().to_numpy()
     heads = np.unique(emitter, return_index=True)[1]
+    if keys.event and "pollutant" in rows:
+        message = (
+            "it has the place, stack and pollutant of an earlier row, so they are one "
+            "event. To keep "
+            "them apart, give each its own name in a stack column."
+        )
+        warn_of_rows(
+            rows, rows.assign(emitter=emitter).duplicated(["emitter", "pollutant"]), message
+        )
     own = rows.iloc[heads[is_own[heads]]]
     fix = "Pick a part with dispersion.window, or add disperse_as: cells to the source."
     near = frame.in_window(

@@ -51,7 +51,7 @@ class _File:
     aermet: list[str]
 
 
-def _read(file: InputFile, spec: Station, year: int | None) -> _File:
+def _read(file: InputFile, spec: Station, year: int | None, zone: str | None) -> _File:
     is_table = file.suffix in (".csv", ".tsv", *_WORKBOOKS)
     lines, kind = [""] if is_table else text_lines(file), ""
     if met_epw.looks_like_epw(lines):
@@ -61,7 +61,7 @@ def _read(file: InputFile, spec: Station, year: int | None) -> _File:
     elif met_isc.looks_like_isc(lines):
         record, kind = Record(file.name, met_isc.read_isc(lines, file.name)), "ISC"
     else:
-        record = read_station_table(file, spec)
+        record = read_station_table(file, spec, standard_offset_h(zone))
     if kind:
         if idle := spec.model_fields_set & {"columns", "where", "constants", "units", "hours"}:
             raise InputError(
@@ -176,6 +176,11 @@ def _period(times: pd.DatetimeIndex, spec: DispersionSpec, where: str) -> pd.Dat
 
 def _check(weather: Weather, least: float) -> None:
     known = pd.Series(~weather.missing, weather.times)[weather["in_period"]]
+    if len(known) < 24 or not (weather.valid | weather.missing).any():
+        cause = f"has {counted(len(known), 'hour')}" if len(known) < 24 else "is calm throughout"
+        raise InputError(
+            f"{weather.name}: {cause}. Give a day with wind at least, and better a year."
+        )
     if known.mean() < least or not weather.valid.any():
         worst = known.groupby(known.index.to_period("M")).mean().idxmin()
         raise InputError(
@@ -202,7 +207,7 @@ def read_stations(
         with problems.collect():
             zipped = any(".zip" in pattern.text.lower() for pattern in entry.file)
             for file in find_files(entry.file, _SUFFIXES if zipped else None):
-                one = _read(file, entry, year)
+                one = _read(file, entry, year, zone)
                 place = [one.record.lon, one.record.lat]
                 same = (
                     group

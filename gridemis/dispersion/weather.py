@@ -59,7 +59,7 @@ class Weather:
 
     @property
     def years(self) -> float:
-        return float(self["in_period"].sum() / 8766)
+        return float(self["in_period"].sum() / 8760)
 
     def account(self) -> str:
         times, count = self.times[self["in_period"]], self["in_period"].sum()
@@ -81,7 +81,10 @@ class Weather:
             [1 / max(self.valid.sum(), 1), *[8760 / self["in_period"].sum()] * 2][:outputs]
         )
 
-    def divisors(self, length: int) -> np.ndarray:
-        """What each block of hours is divided by: its valid hours, but about 75% at least."""
-        valid = self.valid.reshape(-1, length).sum(axis=1)
-        return np.maximum(valid, int(0.75 * length + 0.9))
+    def divisors(self, length: int, in_period: bool = False) -> np.ndarray:
+        """What each block of hours is divided by: its valid hours, but about 75% at least, of all
+        its hours or of those ``in_period``."""
+        valid, own = (
+            one.reshape(-1, length).sum(axis=1) for one in (self.valid, self["in_period"])
+        )
+        return np.maximum(valid, (0.75 * (np.maximum(own, 1) if in_period else length) + 0.9) // 1)

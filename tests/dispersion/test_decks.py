@@ -93,6 +93,23 @@ def test_factors_units_and_hourly_files_scale_the_rate(project):
     assert read(project, "mean.plt").values.item() == pytest.approx(5 * ONE / 12, rel=1e-4)
 
 
+def test_flagpoles_go_by_their_rows_numbers(project):
+    grid = (
+        "GRIDCART G STA\n   GRIDCART G XYINC 800 1 1 0 2 0\n   GRIDCART G FLAG 2 20\n   "
+        "GRIDCART G FLAG 1 0\n   GRIDCART G END"
+    )
+    run(project, "   RUNORNOT", "   FLAGPOLE\n   RUNORNOT", "DISCCART 800 0", grid)
+    assert read(project, "second.plt").values.ravel() == pytest.approx(
+        [ONE, plume_by_hand(800, height=20)], rel=1e-4
+    )
+
+
+def test_a_period_of_part_days_ranks_only_the_blocks_that_it_finishes(project):
+    hours = [HOURS[0]] * 24 + [HOURS[1]] * 24
+    run(project, "   ANEMHGHT", "   STARTEND 21 1 1 13 21 1 2 14\n   ANEMHGHT", hours=hours)
+    assert read(project, "day.plt").values.item() == pytest.approx(ONE, rel=1e-4)
+
+
 def test_a_flagpole_receptor_at_the_plumes_height(project):
     run(project, "   RUNORNOT", "   FLAGPOLE 10\n   RUNORNOT", "S1 1.0 0", "S1 1.0 10")
     expected = (ONE + plume_by_hand(800, height=20)) / 2

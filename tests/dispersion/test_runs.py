@@ -190,6 +190,10 @@ def test_an_event_burns_at_its_real_rate(project, event, hour, day):
     )
     found = run(project, {"s": source}, hours).isel(x=1, y=0)
     assert (found.CO_max_1h, found.CO_max_24h) == pytest.approx((hour * ONE, day * ONE), rel=1e-3)
+    # Once in a year, at the mean of the hours in which it may burn.
+    assert found.CO_annual == pytest.approx(
+        ONE * 4 / 8760 * (7 / 24 if "when" in event else 1.5 / 4), rel=1e-3
+    )
     assert found.CO_acute_1h == found.CO_max_1h and not project.warned("acute")
 
 

@@ -52,6 +52,14 @@ def test_every_layout_gives_the_same_hours(project, text):
     )
 
 
+@pytest.mark.parametrize("header, end", [("datetime (UTC)", ""), ("datetime", "Z")])
+def test_times_in_utc_become_local(project, header, end):
+    weather = table(
+        project, f"{header},WS,WD,temp\n" + day("2021-06-21T{before:02}:00" + end + ",3,45,20")
+    )
+    assert weather.times[weather.valid][0] == pd.Timestamp("2021-06-21 08:00")
+
+
 def test_calms_gaps_and_flags_are_told_apart(project):
     text = HEAD + day().replace(",2,3,45", ",2,0.2,0").replace(",3,3,45", ",3,3.1#,45")
     text = text.replace(",4,3,45,20", ",4,3,45,X").replace(",5,3,45", ",5,-9999,45")
@@ -67,7 +75,8 @@ def test_calms_gaps_and_flags_are_told_apart(project):
 @pytest.mark.parametrize(
     "text, words",
     [
-        (HEAD + "".join(day().splitlines(True)[::3]), ["too little", "90%"]),
+        (HEAD + "".join(day().splitlines(True)[::3]), ["has 22 hours"]),
+        (HEAD + "".join(day().splitlines(True)[::23]), ["too little", "90%"]),
         (HEAD + day() + day(), ["rows 26, 27", "given again"]),
         (HEAD + day().replace(",7,3,", ",7,fast,"), ["row 8", "'fast'"]),
         (HEAD.replace("wind_speed", "u") + day(), ["no wind_speed", "columns:"]),
