@@ -26,6 +26,7 @@ from gridemis.profiles.mechanism import MechanismChoice
 from gridemis.profiles.spec import Layers, Period, Profiled
 from gridemis.read.document import Lines, read_document
 from gridemis.read.regions import RegionsSpec
+from gridemis.risk.spec import ExposureSpec
 from gridemis.settings import OneOrMore, Settings, explained, refusal
 from gridemis.spatial.allocation import Placing
 from gridemis.spatial.domain import GridSpec
@@ -92,6 +93,7 @@ class Config(Settings):
     mechanism: MechanismChoice = None
     layers: Layers | None = None
     dispersion: DispersionSpec | None = None
+    exposure: ExposureSpec | None = None
     outputs: OutputsSpec = OutputsSpec()
 
     @property
@@ -136,10 +138,24 @@ class ConfigFile:
 def _check_names(file: ConfigFile, problems: Problems) -> None:
     config = file.config
     surrogates = [AREA, *file.names("surrogates")]
-    wanted = {("surrogates", n, "fallback"): one.fallback for n, one in config.surrogates.items()}
+    wanted: dict[tuple[str, ...], list[str]] = {
+        ("surrogates", n, "fallback"): one.fallback for n, one in config.surrogates.items()
+    }
     wanted |= {
         ("sources", n, "surrogate"): one.surrogate.names() for n, one in config.sources.items()
     }
+    if config.exposure and config.exposure.population:
+        people = config.exposure.population
+        wanted["exposure", "population"] = people.names()
+        for name in (name for key, name in people if name and key != "onto"):
+            own = config.surrogates.get(name)
+            if name == AREA or (
+                own and (own.count or (own.classes and not (own.total or own.weight)))
+            ):
+                problems.add(
+                    f"{file.at('exposure', 'population')}: the amounts of {name} are no persons. "
+                    "Use a surrogate with total:, or a raster of counts; put this one under onto:."
+                )
     for keys, names in wanted.items():
         for name in names:
             if name not in surrogates and ("surrogates",) not in file.broken:
@@ -156,7 +172,11 @@ def _check_names(file: ConfigFile, problems: Problems) -> None:
             at = file.at("sources", name, "compare_with")
             problems.add(f"{at}: {against} is no counted source. {suggestion(against, counted)}")
     if not file.names("sources") and all(len(keys) > 1 for keys in file.broken):
-        problems.add(f"{file.at('sources')}: there are none. Add one, with its method: and table:.")
+        has_own = config.dispersion or config.scenarios or config.outputs.formats
+        if has_own or not (config.exposure and config.exposure.concentrations):
+            problems.add(
+                f"{file.at('sources')}: there are none. Add one, with its method: and table:."
+            )
 
 
 def _check_formats(file: ConfigFile, problems: Problems) -> None:
@@ -173,8 +193,13 @@ def _check_formats(file: ConfigFile, problems: Problems) -> None:
             problems.add(f"{file.at('outputs', name)}: has no effect. Add {name} to formats:.")
     if config.outputs.formats and "grid" not in file.settings:
         problems.add(f"{file.at('outputs', 'formats')}: these need a grid:. Add one.")
-    if config.dispersion and "grid" not in file.settings:
-        problems.add(f"{file.at('dispersion')}: needs a grid:. Add one.")
+    for name in ("dispersion", "exposure"):
+        if getattr(config, name) and "grid" not in file.settings:
+            problems.add(f"{file.at(name)}: needs a grid:. Add one.")
+    if config.exposure and not (config.exposure.concentrations or file.settings.get("dispersion")):
+        problems.add(
+            f"{file.at('exposure')}: needs concentrations. Add dispersion:, or its concentrations:."
+        )
 
 
 def _text_keys(value: Any) -> Any:
@@ -193,8 +218,7 @@ def load_config(path: Path, problems: Problems) -> ConfigFile:
         )
     settings = _text_keys(settings)
     file, sound = ConfigFile(path, lines, settings), dict(settings)
-    if "uncertainty" in sound and sound["uncertainty"] is None:
-        sound["uncertainty"] = {}
+    sound |= {name: {} for name in ("uncertainty", "exposure") if sound.get(name, {}) is None}
     while not hasattr(file, "config"):
         try:
             file.config = Config.model_validate(sound, context={"base": path.parent})

@@ -9,6 +9,7 @@ from gridemis import journal, limits
 from gridemis.air import Surroundings, read_surroundings
 from gridemis.config import ConfigFile, load_config
 from gridemis.errors import Problems
+from gridemis.exposure import Knowledge, read_knowledge
 from gridemis.inventory import build
 from gridemis.inventory.best import keep_best
 from gridemis.inventory.estimate import Estimate
@@ -17,6 +18,7 @@ from gridemis.models import Needs, read_needs
 from gridemis.read.places import Places
 from gridemis.read.regions import read_regions
 from gridemis.read.tallies import read_tallies
+from gridemis.risk.by_place import town_depth
 from gridemis.spatial.allocation import destinations
 from gridemis.spatial.domain import Domain
 from gridemis.spatial.grid import Grid
@@ -35,6 +37,7 @@ class Inputs:
     domain: Domain | None = None
     needs: Needs = field(default_factory=Needs)
     surroundings: Surroundings = field(default_factory=Surroundings)
+    knowledge: Knowledge = field(default_factory=Knowledge)
     surrogates: dict[str, Surrogate] = field(default_factory=lambda: {AREA: Area()})
     estimates: dict[str, Estimate] = field(default_factory=dict)
     alternatives: dict[str, Estimate] = field(default_factory=dict)
@@ -53,11 +56,12 @@ class Inputs:
 
     @property
     def depth(self) -> int:
-        """The finest level that a scenario, a profile or a format names."""
+        """The finest level that a scenario, a profile, a format or attribution names."""
         named = [
             place for rules in self.scenarios.values() for rule in rules for place in rule.places
         ]
-        return int(self.places.grain[named].max(initial=self.needs.depth)) if self.places else 0
+        least = max(self.needs.depth, town_depth(self.places) * bool(self.file.config.exposure))
+        return int(self.places.grain[named].max(initial=least)) if self.places else 0
 
     def pollutants(self) -> list[str]:
         return list(
@@ -94,8 +98,7 @@ def _read_sources(inputs: Inputs) -> None:
     counted = {name: one for name, one in estimates.items() if name not in inputs.alternatives}
     counted, inputs.superseded = keep_best(counted, places)
     # Lines and polygons are cut at the borders of towns, but not of every village.
-    levels = places.levels if places else []
-    depth = max(len(levels) - 1 - (levels[1:][-1:] == ["village"]), inputs.depth)
+    depth = max(town_depth(places), inputs.depth)
     for name, estimate in counted.items():
         source, context = config.sources[name], contexts[name]
         with inputs.problems.collect():
@@ -110,6 +113,8 @@ def _read_sources(inputs: Inputs) -> None:
 def _open_surrogates(inputs: Inputs, every: bool) -> None:
     config = inputs.file.config
     used = {name for source in config.sources.values() for name in source.surrogate.names()}
+    if config.exposure and config.exposure.population:
+        used |= set(config.exposure.population.names())
     used |= {
         other
         for name in used & set(config.surrogates)
@@ -140,6 +145,7 @@ def read_inputs(path: Path, thorough: bool) -> Inputs:
     _read_scenarios(inputs)
     _read_sources(inputs)
     _open_surrogates(inputs, thorough)
+    inputs.knowledge = read_knowledge(inputs.file, inputs.grid, inputs.pollutants(), problems)
     if inputs.grid:
         layers = len(inputs.estimates) + 2 * len(config.scenarios)
         layers += 2 * (len(inputs.estimates) + 1) * bool(config.uncertainty)

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridemis import air, journal
+from gridemis import air, exposure, journal
+from gridemis.dispersion.receptors import Receptors
 from gridemis.dispersion.results import Air, Concentrations
 from gridemis.dispersion.scene import Given
 from gridemis.errors import Problems
 from gridemis.export.folder import staging
+from gridemis.export.gpkg import write_layers
 from gridemis.export.hourly import HourlyWriter
 from gridemis.export.netcdf import write_netcdf
 from gridemis.export.record import dataset_attributes, run_record
@@ -23,6 +25,13 @@ from gridemis.inventory import tables, uncertainty
 from gridemis.inventory.draws import SourceDraws, UncertaintySpec, inputs_used
 from gridemis.inventory.inputs import parameters
 from gridemis.models import make_writers
+from gridemis.risk.assessment import Assessor
+from gridemis.risk.basis import Emitted
+from gridemis.risk.by_place import Regions
+from gridemis.risk.population import place_people
+from gridemis.risk.spec import ExposureSpec
+from gridemis.risk.tables import Findings
+from gridemis.risk.zones import Census
 from gridemis.spatial import allocation as spatial
 from gridemis.spatial import scenarios
 from gridemis.spatial.percentiles import percentile_dataset
@@ -32,7 +41,7 @@ from gridemis.spatial.placement import place_targets
 @dataclass(frozen=True)
 class Result:
     """What a run wrote as inventory.csv, emissions.nc and balance.csv. The last two are None if
-    the config has no grid."""
+    the config has no grid or no sources."""
 
     inventory: pd.DataFrame
     emissions: xr.Dataset | None
@@ -44,13 +53,15 @@ class Run:
     """All that a run has computed. Tables and datasets go by the names of their files."""
 
     inputs: Inputs
-    allocation: spatial.Allocation
+    allocation: spatial.Allocation = field(init=False)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     datasets: dict[str, xr.Dataset] = field(default_factory=dict)
     draws: dict[str, SourceDraws] = field(default_factory=dict)
     writers: dict[str, Writer] = field(default_factory=dict)
     air: Air | None = None
     concentrations: Concentrations | None = None
+    findings: Findings | None = None
+    layers: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
 def _allocate(inputs: Inputs) -> spatial.Allocation:
@@ -168,22 +179,63 @@ def _prepare_air(run: Run) -> None:
     run.air = air.prepare(inputs.file, given, near.program, run.allocation, inputs.scenarios)
 
 
-def _add_concentrations(run: Run, prepared: Air) -> None:
-    found = run.concentrations = prepared.concentrations()
-    run.datasets["concentrations"] = found.dataset(prepared.scene.spec.engine.name)
-    run.tables |= {
-        "highest": found.highest(),
-        "weather": air.weather_table(prepared.scene),
-        "dispersion_balance": prepared.balance(),
-    }
+def _add_concentrations(run: Run) -> None:
+    inputs, prepared = run.inputs, run.air
+    assert inputs.grid
+    if prepared:
+        found = prepared.concentrations()
+        run.tables["weather"] = air.weather_table(prepared.scene)
+        run.tables["dispersion_balance"] = prepared.balance()
+    else:
+        found = Concentrations(Receptors.of(inputs.grid, inputs.surroundings.points))
+        found.receptors.leave_out_far(needs_grid=True)
+    run.concentrations = found
+    exposure.add_supplied(found, exposure.at_receptors(inputs.knowledge.supplied, found.receptors))
+    run.datasets["concentrations"] = found.dataset(
+        prepared.scene.spec.engine.name if prepared else ""
+    )
+    run.tables["highest"] = found.highest()
     if len(found.receptors.points):
         run.tables["receptors"] = found.at_points()
 
 
-def compute(path: Path, checking: bool = False) -> Run:
-    """Every stage that the config asks for. Nothing is written."""
-    inputs = read_inputs(path, thorough=checking)
-    run, config = Run(inputs, _allocate(inputs)), inputs.file.config
+def _add_exposure(run: Run, spec: ExposureSpec, checking: bool) -> None:
+    inputs, config, places = run.inputs, run.inputs.file.config, run.inputs.places
+    assert inputs.grid
+    emitted = {name: list(pd.unique(one.pollutants())) for name, one in inputs.estimates.items()}
+    plan, keys = exposure.make_plan(inputs.knowledge, run.air, emitted)
+    zones = plan.zones(spec.zones, keys, bool(config.uncertainty), inputs.file.at("exposure"))
+    run.tables["not_assessed"], people = plan.not_assessed(), None
+    if spec.population:
+        people = place_people(
+            spec.population, inputs.surrogates, inputs.fallbacks, places, inputs.grid
+        )
+        exposure.add_group_shares(people, spec, plan, config.regions == "taiwan")
+    if checking:
+        return
+    _add_concentrations(run)
+    found = run.concentrations
+    assert found
+    own = Emitted(run.air, run.allocation, places) if run.air else None
+    supplied = exposure.at_receptors(inputs.knowledge.supplied, found.receptors)
+    assessor = Assessor(plan, found, supplied, own, zones, config.uncertainty, run.draws)
+    cases = {
+        name: assessor.case(n, inputs.scenarios[name]) for n, name in enumerate(found.scenarios)
+    }
+    census = Census(found.receptors, people)
+    regions = Regions.of(places, census) if places else None
+    run.findings = Findings(assessor, census, regions, assessor.case(), cases)
+    tonnes = run.tables["inventory"].groupby("pollutant")["tonnes"].sum() if emitted else {}
+    found_tables, run.layers = exposure.tabulate(
+        run.findings, spec, tonnes, config.regions == "taiwan"
+    )
+    run.tables |= found_tables
+    run.datasets["risk"] = run.findings.dataset()
+
+
+def _add_emissions(run: Run, checking: bool) -> None:
+    inputs, config = run.inputs, run.inputs.file.config
+    run.allocation = _allocate(inputs)
     _add_inventory(run)
     if inputs.grid:
         run.datasets["emissions"], run.tables["balance"] = spatial.on_grid(
@@ -196,10 +248,20 @@ def compute(path: Path, checking: bool = False) -> Run:
         _add_scenarios(run)
     if config.uncertainty:
         _add_uncertainty(run, config.uncertainty, with_maps=not checking)
-    if run.air and not checking:
-        _add_concentrations(run, run.air)
-    if inputs.needs.notes.rows:
-        run.tables["model_notes"] = inputs.needs.notes.table()
+
+
+def compute(path: Path, checking: bool = False) -> Run:
+    """Every stage that the config asks for. Nothing is written, and a check disperses nothing."""
+    run = Run(read_inputs(path, thorough=checking))
+    config, notes = run.inputs.file.config, run.inputs.needs.notes
+    if config.sources:
+        _add_emissions(run, checking)
+    if config.exposure:
+        _add_exposure(run, config.exposure, checking)
+    elif run.air and not checking:
+        _add_concentrations(run)
+    if notes.rows:
+        run.tables["model_notes"] = notes.table()
     for dataset in run.datasets.values():
         dataset.attrs |= dataset_attributes(config.title or path.stem, config.note, config.year)
     return run
@@ -231,7 +293,9 @@ def write(run: Run, folder: Path) -> None:
             write_csv(table, new / f"{name}.csv")
         for name, dataset in journal.track("NetCDF", run.datasets.items(), len(run.datasets)):
             write_netcdf(dataset, new / f"{name}.nc")
-        if grid and file.config.outputs.report:
+        if grid and run.layers:
+            write_layers(run.layers, grid, new / "zones.gpkg")
+        if "emissions" in run.datasets and file.config.outputs.report:
             _draw_maps(run, new / "maps")
 
 
@@ -244,6 +308,9 @@ def run(config_path: str | PathLike[str], out: str | PathLike[str] | None = None
     with journal.keeping(journal.Journal()):
         done = compute(Path(config_path))
         write(done, done.inputs.file.folder() if out is None else Path(out))
+    none = pd.DataFrame(columns=["source", "level", "region", "name", "pollutant", "tonnes"])
     return Result(
-        done.tables["inventory"], done.datasets.get("emissions"), done.tables.get("balance")
+        done.tables.get("inventory", none),
+        done.datasets.get("emissions"),
+        done.tables.get("balance"),
     )

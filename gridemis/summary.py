@@ -67,9 +67,10 @@ def results(run: "Run") -> Iterator[Table | Text]:
     tables, config = run.tables, run.inputs.file.config
     keys = ["source", "pollutant"]
     totals = tables.get("balance")
-    if totals is None:
+    if totals is None and "inventory" in tables:
         totals = tables["inventory"].groupby(keys, sort=False, as_index=False)["tonnes"].sum()
-    yield table_of(totals, f"{config.title or 'Emissions'}, tonnes a year")
+    if totals is not None:
+        yield table_of(totals, f"{config.title or 'Emissions'}, tonnes a year")
     shown = {
         "uncertainty": ("Uncertainty, tonnes a year", [*keys, "mean", "sd", "p5", "p95"]),
         "scenarios": ("Scenarios", ["scenario", *keys, "change_t", "change_percent"]),
@@ -84,10 +85,21 @@ def results(run: "Run") -> Iterator[Table | Text]:
         if name in tables:
             table = tables[name][columns]
             yield table_of(table[table["change_t"] != 0] if name == "scenarios" else table, title)
-    if run.air:
+    if "highest" in tables:
         highest = tables["highest"].query("source == 'all'")
         columns = ["pollutant", "average", "value", "unit", "name", "note"]
         yield table_of(highest[columns[: 5 + highest["note"].any()]], "Highest concentrations")
+    if "risk" in tables:
+        main = tables["risk"]["metric"].str.fullmatch(
+            "(cancer_risk|hazard_index|acute_hazard)(_p95)?"
+        )
+        columns = ["metric", "highest", "highest_at", "inhabited", "population_weighted", "note"]
+        yield table_of(tables["risk"][main][columns], "Risk")
+        columns = ["metric", "threshold", "area_km2", "population", "note"]
+        yield table_of(tables["zones"][columns], "Zones")
+        if gaps := len(tables["not_assessed"]):
+            yield Text(f"not_assessed.csv has {counted(gaps, 'row')}. None of them is zero risk.")
+    if run.air:
         yield from (Text(weather.account()) for weather in run.air.scene.weathers)
         yield Text(run.datasets["concentrations"].attrs["limits"])
     if config.note:

@@ -28,10 +28,9 @@ def test_the_demo_is_the_taiwan_example_and_gives_the_papers_totals(command, pro
     assert balance["outside_t"].sum() == 0
     fires = xr.load_dataset(project.out / "emissions.nc")["CO"].sel(source="building_fires")
     assert fires.where(fires["lon"] < 118.6).sum() > 0, "Kinmen is on the grid"
-    assert {path.name for path in (project.out / "maps").iterdir()} == {
-        "building_fires.png",
-        "paddy_burning.png",
-    }
+    drawn = {path.name for path in (project.out / "maps").iterdir()}
+    assert {"building_fires.png", "paddy_burning.png"} <= drawn
+    assert project.table("population")["gridded"][0] == pytest.approx(23_456_545)
 
 
 def test_the_township_example_runs_with_no_warning_and_says_it_is_made_up(command):

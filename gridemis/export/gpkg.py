@@ -1,9 +1,11 @@
 """GeoPackage: the cells that have emissions, as polygons with a column for each pollutant."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pyogrio
 import shapely
 
@@ -22,9 +24,15 @@ def _write(fields: dict[str, np.ndarray], grid: Grid, layer: str, path: Path) ->
     table = {"row": row, "column": column} | {
         n: values[row, column] for n, values in fields.items()
     }
-    frame = gpd.GeoDataFrame(table, geometry=cells, crs=grid.crs)
+    _write_frame(gpd.GeoDataFrame(table, geometry=cells, crs=grid.crs), layer, path, "Polygon")
+
+
+def _write_frame(frame: gpd.GeoDataFrame, layer: str, path: Path, kind: str) -> None:
     try:
-        pyogrio.write_dataframe(frame, path, layer=layer, geometry_type="Polygon", use_arrow=True)
+        pyogrio.write_dataframe(
+            frame, path, layer=layer, geometry_type=kind, use_arrow=kind == "Polygon",
+            promote_to_multi=kind != "Polygon",
+        )  # fmt: skip
     except RuntimeError as error:
         raise OSError(0, str(error), str(path)) from error
 
@@ -46,3 +54,15 @@ class GeoPackage(Writer):
                 name: values[index] for name, values in fields.items() if values[index].any()
             }:
                 _write(own, grid, f"emissions_{source}", path)
+
+
+def write_layers(layers: Mapping[str, pd.DataFrame], grid: Grid, path: Path) -> None:
+    """Tables with a column of polygons in the grid's CRS."""
+    with plain_path(path, writing=True) as plain:
+        for name, table in layers.items():
+            _write_frame(
+                gpd.GeoDataFrame(table, geometry="geometry", crs=grid.crs),
+                name,
+                plain,
+                "MultiPolygon",
+            )

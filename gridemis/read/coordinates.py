@@ -28,7 +28,7 @@ COORDINATES = [
 ]
 
 
-def _containing(places: Places, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def containing(places: Places, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The finest region at each point, and the points in the regions' CRS."""
     ids = places.at_depth(len(places.levels) - 1)
     x, y = transform(LONLAT, places.crs)(lon, lat)
@@ -106,10 +106,10 @@ def locate(body: Body, frame: pd.DataFrame, places: Places) -> None:
         return
     lon, lat, rows = frame["lon"].to_numpy()[at], frame["lat"].to_numpy()[at], body.rows[at]
     stated = frame["place"].to_numpy()[at]
-    found, points = _containing(places, lon, lat)
+    found, points = containing(places, lon, lat)
     outside = found == NOWHERE
     swapped = outside & (np.abs(lon) <= 90)
-    swapped[swapped] = _containing(places, lat[swapped], lon[swapped])[0] != NOWHERE
+    swapped[swapped] = containing(places, lat[swapped], lon[swapped])[0] != NOWHERE
     if swapped.any():
         body.problems.add(
             f"{at_rows(body.name, list(rows[swapped]))}: the point is outside every region, but "

@@ -17,17 +17,21 @@ _MARKS = {
 }
 
 
-def _axis(dataset: Any, axis: str, where: str) -> tuple[Any, float, float]:
-    """The coordinate, its first edge and its step, in ascending order and in degrees or metres."""
+def coordinate(dataset: Any, axis: str, where: str) -> Any:
     for name in (name for name in dataset.dimensions if name in dataset.variables):
         variable, said = dataset[name], attributes(dataset[name])
         marks = (name, *(said.get(key) for key in ("axis", "standard_name", "units")))
         if _MARKS[axis] & {str(mark).lower() for mark in marks}:
-            break
-    else:
-        raise InputError(
-            f"{where}: has no {axis} coordinate. Name an I/O API, WRF, CF or GeoTIFF file."
-        )
+            return variable
+    raise InputError(
+        f"{where}: has no {axis} coordinate. Name an I/O API, WRF, CF or GeoTIFF file."
+    )
+
+
+def _axis(dataset: Any, axis: str, where: str) -> tuple[Any, float, float]:
+    """The coordinate, its first edge and its step, in ascending order and in degrees or metres."""
+    variable = coordinate(dataset, axis, where)
+    name, said = variable.name, attributes(variable)
     units = str(said.get("units", "")).lower()
     scale = 1000 if units == "km" or units.startswith("kilomet") else 1
     # Through text, so that a float32 0.1 is 0.1.

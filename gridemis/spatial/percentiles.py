@@ -1,6 +1,6 @@
 """Maps of the percentiles of each cell's draws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -36,30 +36,42 @@ def _percentiles(draws: np.ndarray) -> np.ndarray:
     return found
 
 
-def cell_percentiles(weights: sparse.csr_array, draws: np.ndarray) -> np.ndarray:
-    """The percentiles of each row of weights @ draws, which is never held whole.
+class Mixes:
+    """The rows of weights @ draws, which is never held whole.
 
     Rows that are multiples of each other have percentiles that are too, so each mix of the
-    components is drawn once. That is done in single precision: right to about 1e-6.
+    components is drawn once. That is done in single precision: right to about 1e-6. ``filled`` are
+    the rows that are not zero, and each is its ``mix`` times its entry in ``sums``.
     """
-    means = draws.mean(axis=1, dtype=float)
-    weights = (weights @ sparse.diags_array(means)).tocsr()
-    draws = np.divide(draws, np.where(means > 0, means, 1)[:, None], dtype=np.float32)
-    sums = weights.sum(axis=1)
-    filled = np.flatnonzero(sums > 0)
-    mixes = as_shares(weights[filled])
-    probes = mixes @ np.random.default_rng(0).random((len(means), 2))
-    _, first, mix = np.unique(
-        probes.round(_SAME_MIX_DECIMALS) @ [1, 1j], return_index=True, return_inverse=True
-    )
-    mixes, found = mixes[first].astype(np.float32), np.empty((len(first), len(PERCENTILES)))
-    step = max(_CHUNK_VALUES // draws.shape[1], 1)
-    for start in range(0, len(first), step):
-        some = mixes[start : start + step]
-        is_dense = some.nnz > _DENSE * some.shape[0] * some.shape[1]
-        found[start : start + step] = _percentiles((some.toarray() if is_dense else some) @ draws)
-    result = np.zeros((len(sums), len(PERCENTILES)))
-    result[filled] = found[mix] * sums[filled, None]
+
+    def __init__(self, weights: sparse.csr_array, draws: np.ndarray) -> None:
+        means = draws.mean(axis=1, dtype=float)
+        used = np.flatnonzero(means > 0)
+        weights = (weights[:, used] @ sparse.diags_array(means[used])).tocsr()
+        self._draws = (draws[used] / means[used, None]).astype(np.float32)
+        self.sums = weights.sum(axis=1)
+        self.filled = np.flatnonzero(self.sums > 0)
+        mixes = as_shares(weights[self.filled])
+        probes = mixes @ np.random.default_rng(0).random((len(used), 2))
+        _, first, self.mix = np.unique(
+            probes.round(_SAME_MIX_DECIMALS) @ [1, 1j], return_index=True, return_inverse=True
+        )
+        self._mixes = mixes[first].astype(np.float32)
+
+    def blocks(self) -> Iterator[tuple[int, np.ndarray]]:
+        """The first mix of each block, and its mixes × draws."""
+        step = max(_CHUNK_VALUES // self._draws.shape[1], 1)
+        for start in range(0, self._mixes.shape[0], step):
+            some = self._mixes[start : start + step]
+            is_dense = some.nnz > _DENSE * some.shape[0] * some.shape[1]
+            yield start, (some.toarray() if is_dense else some) @ self._draws
+
+
+def cell_percentiles(weights: sparse.csr_array, draws: np.ndarray) -> np.ndarray:
+    """The percentiles of each row of weights @ draws."""
+    mixes, result = Mixes(weights, draws), np.zeros((weights.shape[0], len(PERCENTILES)))
+    found = np.vstack([result[:0], *(_percentiles(values) for _, values in mixes.blocks())])
+    result[mixes.filled] = found[mixes.mix] * mixes.sums[mixes.filled, None]
     return result.T
 
 

@@ -40,6 +40,13 @@ sources:
 # scenarios:
 #   ban: [{where: {source: paddy_burning, county: 雲林縣}, reduce: 100%}]
 
+# Concentrations and risk. This weather is made up; give a station's hourly record instead.
+# dispersion:
+#   met: {file: "gridemis:example/made_up_weather.csv", lon: 120.43, lat: 23.50}
+#   anemometer_height: 10
+# exposure:
+#   zones: {PM2.5: [0.01, 0.1]}    # µg/m³; also cancer_risk, hazard_index and acute_hazard
+
 outputs:
   folder: outputs
   # formats: [geotiff, gpkg]

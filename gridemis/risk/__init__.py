@@ -1,0 +1,1 @@
+"""From concentrations to dose, risk and exposure zones."""

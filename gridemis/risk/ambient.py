@@ -1,0 +1,130 @@
+"""Criteria pollutants: the increment and the background against standards, and PM2.5's deaths."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from gridemis import data
+from gridemis.inventory.inputs import Array
+from gridemis.inventory.pollutants import canonical
+from gridemis.risk.spec import ExposureSpec, Mortality
+from gridemis.risk.substances import CONSTANT
+from gridemis.risk.zones import Census
+
+# With no chemistry, all of the family is taken as the one that has a standard.
+STANDS_FOR = {"NO2": "NOx", "SO2": "SOx"}
+CRITERIA = (*data.table("risk/standards.csv")["pollutant"].unique(), *STANDS_FOR.values())
+
+
+def attributable_deaths(
+    people: Array,
+    baseline_rate: float,
+    background: float,
+    added: Array,
+    relative_risk: float,
+    threshold: float,
+) -> Array:
+    """Deaths a year that removing the added µg/m³ would avoid: P·y·(1 − RR(b)/RR(b + c)), with
+    RR log-linear above the threshold and ``relative_risk`` for 10 µg/m³."""
+    above = np.maximum(background + added - threshold, 0) - max(background - threshold, 0)
+    return people * baseline_rate * -np.expm1(-np.log(relative_risk) / 10 * above)
+
+
+def backgrounds(spec: ExposureSpec) -> dict[str, dict]:
+    return {canonical(name): own for name, own in spec.background.items()}
+
+
+def pm25_table(
+    by_scenario: Mapping[str, np.ndarray], census: Census, spec: ExposureSpec
+) -> pd.DataFrame:
+    """The plain run is the scenario with no name."""
+    background, rows = backgrounds(spec).get("PM2.5", {}).get("annual", np.nan), []
+    for scenario, added in by_scenario.items():
+        row = {
+            "scenario": scenario,
+            "population": census.persons @ np.isfinite(added),
+            "population_weighted": census.weighted(added),
+            "background": background,
+        }
+        rows.append(
+            row
+            | (
+                _deaths(census.persons, np.nan_to_num(added), background, spec.mortality)
+                if spec.mortality
+                else {}
+            )
+        )
+    return pd.DataFrame(rows)
+
+
+def _deaths(
+    persons: np.ndarray, added: np.ndarray, background: float, spec: Mortality
+) -> dict[str, object]:
+    threshold = CONSTANT["threshold"] if spec.threshold is None else spec.threshold
+    risks = (
+        {"": spec.relative_risk}
+        if spec.relative_risk
+        else {end: CONSTANT[f"relative_risk{end}"] for end in ("", "_low", "_high")}
+    )
+    deaths = {
+        f"deaths_a_year{end}": np.sum(
+            attributable_deaths(persons, spec.baseline_rate, background, added, risk, threshold)
+        )
+        for end, risk in risks.items()
+    }
+    reference = "the config" if spec.relative_risk else "Chen and Hoek 2020"
+    return deaths | {
+        "baseline_rate": spec.baseline_rate,
+        "relative_risk": risks[""],
+        "threshold": threshold,
+        "reference": reference,
+    }
+
+
+def standards_table(
+    totals: Mapping[tuple[str, str], np.ndarray],
+    census: Census,
+    spec: ExposureSpec,
+    in_taiwan: bool,
+) -> pd.DataFrame:
+    standards = data.table("risk/standards.csv").itertuples(index=False, name=None)
+    own = [
+        (canonical(p), a, v, "the config")
+        for p, each in spec.standards.items()
+        for a, v in each.items()
+    ]
+    known, rows = backgrounds(spec), []
+    for pollutant, average, standard, authority in [*own, *standards]:
+        name = pollutant if (pollutant, average) in totals else STANDS_FOR.get(pollutant, "")
+        if (name, average) not in totals or (authority.startswith("Taiwan") and not in_taiwan):
+            continue
+        given = known.get(pollutant) or known.get(name, {})
+        background, values = given.get(average, given.get("annual", np.nan)), totals[name, average]
+        notes = [f"all {name} is taken as {pollutant}"] * (name != pollutant)
+        notes += ["no background was given, so this is the increment alone"] * (not given)
+        notes += ["the background is an annual mean, so bad days are understated"] * bool(
+            given and average not in given
+        )
+        total = values + np.nan_to_num(background)
+        above = census.persons @ (total > standard) if census.people else np.nan
+        top = np.nanmax(total)
+        verdict = "yes" if top > standard else "no" if given else "unknown"
+        rows.append(
+            (
+                pollutant,
+                average,
+                np.nanmax(values),
+                background,
+                top,
+                standard,
+                authority,
+                verdict,
+                above,
+                "; ".join(notes),
+            )
+        )
+    columns = (
+        "pollutant average increment background total standard authority exceeds people_above note"
+    )
+    return pd.DataFrame(rows, columns=columns.split())

@@ -1,0 +1,126 @@
+"""Every metric at every receptor: plain, under uncertainty, and in each scenario."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridemis import journal
+from gridemis.dispersion import results
+from gridemis.dispersion.results import Concentrations
+from gridemis.inventory.draws import SourceDraws, UncertaintySpec
+from gridemis.risk.basis import Basis, Emitted, Recipe
+from gridemis.risk.plan import ACUTE, BY_GROUP, MAIN, Plan
+from gridemis.risk.spread import PERCENTILES, spread
+from gridemis.spatial.dataset import variable_names
+from gridemis.spatial.scenarios import Rule
+
+SUPPLIED = "other model"
+
+
+@dataclass
+class Case:
+    """The run, or one scenario. ``bases`` are by (is acute, has draws), and ``chances`` by (metric,
+    threshold). A metric is NaN where it is not assessed."""
+
+    bases: dict[tuple[bool, bool], Basis] = field(default_factory=dict)
+    metrics: dict[str, np.ndarray] = field(default_factory=dict)
+    chances: dict[tuple[str, float], np.ndarray] = field(default_factory=dict)
+
+    def basis(self, metric: str, has_draws: bool = False) -> Basis:
+        return self.bases[metric == ACUTE, has_draws]
+
+
+@dataclass
+class Assessor:
+    """``found`` are all concentrations, and ``supplied`` the part of them from other models."""
+
+    plan: Plan
+    found: Concentrations
+    supplied: Mapping[tuple[str, str], np.ndarray]
+    emitted: Emitted | None
+    zones: Mapping[str, list[float]]
+    uncertainty: UncertaintySpec | None
+    draws: Mapping[str, SourceDraws]
+
+    def _chronic(
+        self, rules: Sequence[Rule], draws: Mapping[str, SourceDraws], count: int
+    ) -> Basis:
+        basis, wanted = Basis(len(self.found.receptors), count), list(self.plan.media)
+        if self.emitted:
+            self.emitted.add_to(
+                basis, [p for p in wanted if p in self.emitted.air.fates], rules, draws
+            )
+        for name in (name for name in wanted if (name, "annual") in self.supplied):
+            basis.add_fixed(SUPPLIED, name, self.supplied[name, "annual"])
+        return basis
+
+    def _acute(self, scenario: int | None, draws: Mapping[str, SourceDraws], count: int) -> Basis:
+        """Highs do not add, so each is shared among the sources by their own highs."""
+        basis, found = Basis(len(self.found.receptors), count), self.found
+        for name in (
+            name for name in self.plan.peaking if "acute" in self.plan.substances[name].values
+        ):
+            key, kept = (name, results.ACUTE), np.ones((len(found.sources), 1))
+            total = found.total[key] if scenario is None else found.by_scenario[key][scenario]
+            if scenario is not None and self.emitted and name in self.emitted.air.fates:
+                kept[: len(self.emitted.air.scene.emitters), 0] = self.emitted.air.kept_by_source(
+                    name, found.scenarios[scenario]
+                )
+            each = np.nan_to_num(found.by_source[key]) * kept
+            shares = each / np.where(each.any(axis=0), each.sum(axis=0), 1)
+            for source, share in zip(found.sources, shares, strict=True):
+                if source in self.plan.peaking[name]:
+                    ratio = None
+                    if source in draws:
+                        estimate = draws[source].estimate
+                        ratio = draws[source].total(name) / (
+                            estimate.tonnes()[estimate.pollutants() == name].sum() or 1
+                        )
+                    basis.add_fixed(source, name, total * share, ratio)
+        return basis
+
+    def known(self, recipe: Recipe, metric: str) -> np.ndarray:
+        """1 where all of a metric's substances have a value, and else NaN."""
+        average = results.ACUTE if metric == ACUTE else "annual"
+        lacking = np.any([np.isnan(self.found.total[name, average]) for name in recipe], axis=0)
+        return np.where(lacking | (not recipe), np.nan, np.ones(len(self.found.receptors)))
+
+    def case(self, scenario: int | None = None, rules: Sequence[Rule] = ()) -> Case:
+        case = Case(
+            {
+                (False, False): self._chronic(rules, {}, 1),
+                (True, False): self._acute(scenario, {}, 1),
+            }
+        )
+        for metric, recipe in self.plan.recipes().items():
+            case.metrics[metric] = case.basis(metric).values(recipe) * self.known(recipe, metric)
+        names = variable_names(dict.fromkeys(pollutant for pollutant, _ in self.found.total))
+        for key, total in self.found.total.items():
+            own = total if scenario is None else self.found.by_scenario[key][scenario]
+            case.metrics[f"{names[key[0]]}_{key[1]}"] = own
+        if self.uncertainty:
+            count = self.uncertainty.draws
+            case.bases[False, True] = self._chronic(rules, self.draws, count)
+            case.bases[True, True] = self._acute(scenario, self.draws, count)
+            self._add_spread(case, is_scenario=scenario is not None)
+        return case
+
+    def _add_spread(self, case: Case, is_scenario: bool) -> None:
+        recipes = self.plan.recipes(self.uncertainty)
+        zoned = [m for m in BY_GROUP if not is_scenario or any(z.startswith(m) for z in self.zones)]
+        for metric in journal.track("Risk percentiles", [*MAIN, *zoned], len(MAIN) + len(zoned)):
+            basis, thresholds = (
+                case.basis(metric, True),
+                self.zones.get(metric, []) * bool(recipes[metric]),
+            )
+            found = spread(basis.maps, basis.draws(recipes[metric]), thresholds) * self.known(
+                recipes[metric], metric
+            )
+            case.metrics |= {
+                f"{metric}_p{p}": own for p, own in zip(PERCENTILES, found, strict=False)
+            }
+            case.chances |= {
+                (metric, t): own
+                for t, own in zip(thresholds, found[len(PERCENTILES) :], strict=True)
+            }

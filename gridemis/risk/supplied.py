@@ -1,0 +1,202 @@
+"""Concentrations from another model, averaged onto the grid in µg/m³."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gridemis import journal
+from gridemis.dispersion.plotfile import Plot, looks_like_plot, read_plot
+from gridemis.errors import InputError, counted
+from gridemis.read.crs import as_crs, transform
+from gridemis.read.files import InputFile, find_files, readable
+from gridemis.read.fortran import text_lines
+from gridemis.read.netcdf import SIGNATURES
+from gridemis.read.text import clean
+from gridemis.risk import gridded_results
+from gridemis.risk.spec import Result
+from gridemis.risk.substances import Substance
+from gridemis.spatial.grid import Grid
+from gridemis.spatial.measure import measure
+from gridemis.spatial.plane import near_grid, to_plane
+
+# One mole of gas at 25 °C and 1 atm, the conditions of Taiwan's ambient standards.
+LITRES_PER_MOLE = 24.465
+_BY_MASS = {"ug/m3": 1.0, "mg/m3": 1e3, "ng/m3": 1e-3, "pg/m3": 1e-6, "kg/m3": 1e9}
+_BY_VOLUME = {"ppb": 1.0, "ppm": 1e3, "ppt": 1e-3, "mol/mol": 1e9}
+_LEAST_COVERED = 0.5
+_LABELS = {"annual": ("PERIOD", "ANNUAL"), "max_24h": ("24-HR",), "max_1h": ("1-HR",)}
+
+
+def _unit(text: str) -> str:
+    text = re.sub(r"[\s^*]|(?<=pp[bmt])v", "", clean(text).casefold()).replace("μ", "u")
+    return re.sub(r"micrograms?", "ug", text).replace("m-3", "/m3").replace("mol-1", "/mol")
+
+
+def to_ug_m3(stated: str | None, own: str, substance: Substance, name: str) -> float:
+    """``stated`` is the config's unit, and ``own`` the file's."""
+    unit, known = _unit(stated or own), _BY_MASS | _BY_VOLUME
+    if unit not in known:
+        cause = f"{stated or own} is no known unit" if unit else "does not say its unit"
+        raise InputError(f"{name}: {cause}. State it with units: ug/m3, mg/m3, ng/m3, ppb or ppm.")
+    if _unit(own) in known and _unit(own) != unit:
+        raise InputError(
+            f"{name}: is in {own}, but units: says {stated}. Correct or remove units:."
+        )
+    if unit in _BY_MASS:
+        return _BY_MASS[unit]
+    if "molar_mass" not in substance.values:
+        raise InputError(
+            f"{name}: {unit} needs the molar mass of {substance.name}. Give it in ug/m3, or add a "
+            "molar_mass to exposure.toxicity."
+        )
+    return _BY_VOLUME[unit] * substance["molar_mass"] / LITRES_PER_MOLE
+
+
+def averaged(field: gridded_results.Field, grid: Grid) -> np.ndarray:
+    """By area, over the part of each cell that has data, if that is half of it at least."""
+    if field.grid == grid:
+        return field.values.ravel()
+    x, y = (own.ravel() for own in np.meshgrid(grid.x, grid.y))
+    (dx, dy), found = np.divide(grid.cell, 2), np.full(grid.size, np.nan)
+    cells = shapely.box(x - dx, y - dy, x + dx, y + dy)
+    near = np.flatnonzero(near_grid(cells, grid.crs, field.grid))
+    areas, values = (
+        measure(to_plane(cells[near], grid.crs, field.grid), field.grid),
+        np.r_[field.values.ravel(), np.nan],
+    )
+    covered = areas @ np.isfinite(values)
+    enough = covered > (_LEAST_COVERED - 1e-6) * areas.sum(axis=1)
+    found[near[enough]] = (areas @ np.nan_to_num(values))[enough] / covered[enough]
+    return found
+
+
+def _beside(path: Path, name: str, columns: list[str]) -> pd.DataFrame | None:
+    """One of the tables that gridemis writes with its decks."""
+    try:
+        return pd.read_csv(path.with_name(name), encoding="utf-8-sig", usecols=columns)
+    except (OSError, ValueError):
+        return None
+
+
+def _plot_points(
+    file: InputFile, plot: Plot, spec: Result, grid: Grid
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Points × (x, y) in the grid's CRS, which to use, and what the rates were scaled by."""
+    xy, used, scale, crs = np.c_[plot.x, plot.y], np.ones(len(plot.x), bool), 1.0, spec.crs
+    ours = _beside(file.path, "receptors.csv", ["kind", "x", "y"])
+    origin = _beside(
+        file.path, "origin.csv", ["crs", "origin_x", "origin_y", "metres_per_x", "metres_per_y"]
+    )
+    if (
+        ours is not None
+        and origin is not None
+        and len(ours) == len(xy)
+        and np.allclose(ours[["x", "y"]], xy, 0, 1)
+    ):
+        crs, *numbers = origin.iloc[0]
+        xy, used = xy / numbers[2:] + numbers[:2], (ours["kind"] == "cell").to_numpy()
+        if (results := _beside(file.path, "results.csv", ["file", "rates_times"])) is not None:
+            scale = dict(results.to_numpy()).get(file.path.name, 1.0)
+    else:
+        xy = xy + (spec.origin or 0)
+    return np.transpose(transform(as_crs(crs or grid.crs), grid.crs)(*xy.T)), used, scale
+
+
+def _from_points(xy: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
+    """A cell gets the mean of its receptors; one with none is interpolated."""
+    from scipy.interpolate import LinearNDInterpolator  # Slow to import.
+    from scipy.spatial import QhullError
+
+    place = (xy - grid.origin) / grid.cell
+    # A receptor on a border counts for the cells on both sides.
+    sums = np.zeros((2, grid.size))
+    for nudge in 1e-6 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]):
+        index = np.floor(place + nudge)
+        inside = ((index >= 0) & (index < [grid.columns, grid.rows])).all(axis=1)
+        cell = (index[inside] @ [1, grid.columns]).astype(int)
+        sums += [np.bincount(cell, own, grid.size) for own in (values[inside], None)]
+    found, empty = sums[0] / np.where(sums[1] > 0, sums[1], np.nan), np.flatnonzero(sums[1] == 0)
+    if len(empty) and np.isfinite(place).all():
+        try:
+            found[empty] = LinearNDInterpolator(place, values)(
+                empty % grid.columns + 0.5, empty // grid.columns + 0.5
+            )
+        except QhullError:  # The receptors lie on one line, so nothing lies between them.
+            return found
+    return found
+
+
+def _from_plot(file: InputFile, spec: Result, average: str, grid: Grid) -> tuple[np.ndarray, int]:
+    plot = read_plot(text_lines(file), file.name)
+    is_hourly = plot.is_series and plot.average == "1-HR"
+    if not plot.has_concentration or not (plot.average in _LABELS[average] or is_hourly):
+        what = f"{plot.average} values" if plot.has_concentration else "no concentrations"
+        raise InputError(f"{file.name}: holds {what}, which are no {average}. Name another file.")
+    blocks = plot.values[..., 0]
+    if is_hourly and average != "max_1h":
+        journal.warn(
+            f"{file.name}: a POSTFILE's calm hours are zeros, which lower its means. Prefer "
+            "a PLOTFILE."
+        )
+    values, steps = gridded_results.over_time(blocks, average if is_hourly else "max_1h", file.name)
+    xy, used, scale = _plot_points(file, plot, spec, grid)
+    found = _from_points(xy[used], values[used], grid)
+    if np.nanmax(found, initial=np.inf if np.isnan(found).all() else 0) < values.max() / 2:
+        journal.warn(
+            f"{file.name}: its highest receptor is over twice its highest cell. Use smaller cells."
+        )
+    return found / scale, steps
+
+
+def read_supplied(
+    spec: Result, units: str | None, pollutant: str, substance: Substance, average: str, grid: Grid
+) -> np.ndarray:
+    """For each cell; NaN where the file has nothing."""
+    files = find_files(spec.file, None)
+    first, own = files[0], ""
+    with readable(first.name), first.path.open("rb") as stream:
+        head = stream.read(4096)
+    if len(files) > 1 and not head.startswith(SIGNATURES):
+        raise InputError(f"{first.name}: only netCDF files can be a series. Name one file.")
+    if looks_like_plot(head):
+        (found, steps), own = _from_plot(first, spec, average, grid), "" if units else "ug/m3"
+    elif head.startswith(SIGNATURES) or first.suffix in (".tif", ".tiff"):
+        if head.startswith(SIGNATURES):
+            field = gridded_results.from_netcdf(files, spec, pollutant, average)
+        else:
+            field = gridded_results.from_geotiff(first, spec)
+        # Codes such as −9999 are no data, whether the file says so or not.
+        field.values = np.where(field.values < -900, np.nan, field.values)
+        found, own, steps = averaged(field, grid), field.units, field.steps
+    else:
+        raise InputError(
+            f"{first.name}: is no netCDF, GeoTIFF, PLOTFILE or POSTFILE. Name one of those."
+        )
+    found = found * to_ug_m3(units, own, substance, first.name)
+    if np.isnan(found).all():
+        raise InputError(
+            f"{first.name}: its concentrations miss the grid. Check its crs:; for a PLOTFILE in "
+            "local coordinates, give their origin: [x, y]."
+        )
+    if np.nanmin(found) < -1e-6 * np.nanmax(np.abs(found)):
+        raise InputError(
+            f"{first.name}: has values below zero, down to {np.nanmin(found):.3g} µg/m³. "
+            "Correct them."
+        )
+    if lacking := np.isnan(found).sum():
+        journal.warn(
+            f"{first.name}: has nothing for {counted(lacking, 'cell')} of the grid, which "
+            "are not assessed."
+        )
+    if average == "annual" and 1 < steps < 8700 and steps not in (12, 365, 366):
+        journal.warn(
+            f"{first.name}: the mean of its {steps:,} time steps is taken as the annual mean."
+        )
+    for file in files:
+        journal.record_input(
+            {"file": file.name, "sha256": file.checksum(), "units": {pollutant: units or own}}
+        )
+    return np.maximum(found, 0)
