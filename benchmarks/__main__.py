@@ -3,7 +3,7 @@ import platform
 import subprocess
 import sys
 
-NAMES = ["coverage", "table", "draws", "models", "dispersion", "risk"]
+NAMES = ["coverage", "table", "draws", "models", "dispersion", "risk", "report"]
 
 print(
     f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}", flush=True

@@ -114,14 +114,14 @@ def on_grid(a: Stored, b: Stored) -> xr.Dataset:
 
 
 def _draw(changes: xr.Dataset, grid: Grid, a: Stored, note: str, folder: Path) -> None:
-    from gridemis.report import maps, pictures
+    from gridemis.report import maps, pictures, words
 
     places = taiwan() if a.record["settings"].get("regions") == "taiwan" else None
     fields = {
         name.removesuffix("_change"): one for name, one in pollutant_variables(changes).items()
     }
-    picture = pictures.of_change(fields, "comparison", "B − A")
-    pictures.draw_all([picture], maps.Mapper(grid, maps.outlines(places, grid), note), folder)
+    picture = pictures.of_change(fields, "comparison", "B − A", words.Words())
+    maps.Mapper(grid, maps.outlines(places, grid), note).draw(picture, folder)
 
 
 def compare(first: Path, second: Path, out: Path | None) -> pd.DataFrame:

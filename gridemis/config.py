@@ -78,6 +78,7 @@ class Config(Settings):
     version: Literal[1] = 1
     title: str = ""
     note: str = ""
+    language: Literal["en", "zh-TW"] = "en"
     year: Annotated[int, Field(ge=1, le=2200), AfterValidator(_year)] | None = None
     timezone: Annotated[str, AfterValidator(_timezone)] | None = None
     regions: Annotated[Any, PlainValidator(_regions)] = None

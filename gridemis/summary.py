@@ -12,7 +12,7 @@ from gridemis.errors import counted, listing
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gridemis.pipeline import Run
+    from gridemis.stages import Run
 
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
 _LISTED_FILES = 30

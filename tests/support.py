@@ -194,3 +194,30 @@ def assert_mass_conserved(result):
 def refused(*words):
     """Expects an InputError whose message has all the words."""
     return pytest.raises(gridemis.InputError, check=lambda e: all(w in str(e) for w in words))
+
+
+def assessed(project, name="plant", **config):
+    """A small run of every stage. ``name`` is a source's, a site's and the title."""
+    project.write(
+        "plant.csv",
+        f"lon,lat,pollutant,tonnes,height\n{at(0.3, 0.7)},benzene,4,20\n{at(0.3, 0.7)},CO,30,20\n",
+    )
+    project.write(
+        "straw.csv", "town,pollutant,tonnes\nWest,benzene,0.5\nEast,benzene,1.5\nEast,CO,1200\n"
+    )
+    project.write("people.csv", "town,people\nWest,1000\nEast,3000\n")
+    project.write("sites.csv", f"name,lon,lat\n{name},{at(3.5, 1.5)}\n")
+    project.write("w.met", isc_weather(shifting_weather()))
+    hours = [0] * 6 + [1, 3] + [0] * 16
+    return project.run(
+        **project.towns(), title=name, note=f"Made up. {name}", year=2021, timezone="Asia/Taipei",
+        surrogates={"people": {"table": "people.csv", "total": "people"}},
+        sources={
+            name: {"method": "reported", "table": "plant.csv", "activity_error": "C"},
+            "straw": {"method": "reported", "table": "straw.csv", "profile": {"hour": hours}},
+        },
+        uncertainty={"draws": 200}, scenarios={"ban": {"where": {"town": "East"}, "reduce": 1}},
+        dispersion={"met": "w.met", "anemometer_height": 10, "averages": ["annual"]},
+        exposure={"population": "people", "sites": "sites.csv"}, outputs={"folder": "out"},
+        **config,
+    )  # fmt: skip

@@ -25,6 +25,8 @@ ORDER = [
         "air",
         "exposure",
         "gather",
+        "stages",
+        "reporting",
         "pipeline",
         "compare",
         "calibration",

@@ -1,1 +1,1 @@
-"""The pictures of a run."""
+"""The report of a run: its page, workbook, pictures and KML."""

@@ -1,5 +1,7 @@
 """Text for figures that never shows empty boxes."""
 
+import textwrap
+import unicodedata
 from functools import cache
 
 from matplotlib import font_manager
@@ -25,3 +27,9 @@ def _drawable() -> set[int]:
 def drawable(text: str, otherwise: str) -> str:
     """The text if the installed fonts can draw all of it."""
     return text if set(map(ord, text)) <= _drawable() else otherwise
+
+
+def wrapped(text: str, width: int) -> list[str]:
+    """Lines of about ``width`` Latin letters. A Chinese character is as wide as two."""
+    wide = sum(unicodedata.east_asian_width(one) in "WF" for one in text)
+    return textwrap.wrap(text, max(width * len(text) // max(len(text) + wide, 1), 1))

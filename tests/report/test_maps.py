@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.image import imread
 
 from gridemis import Grid
-from gridemis.report.maps import Mapper
+from gridemis.report.maps import Mapper, Picture
 
 
 def test_one_hot_cell_of_a_large_grid_shows_where_it_is(tmp_path):
@@ -13,7 +13,7 @@ def test_one_hot_cell_of_a_large_grid_shows_where_it_is(tmp_path):
     for row, column in [(1800, 100), (100, 1000)]:
         values[:] = 0
         values[row, column] = 1
-        Mapper(grid, []).draw(values, "", tmp_path / "m.png", False, None)
+        Mapper(grid, []).draw(Picture("m", "", values, ""), tmp_path)
         pictures.append(imread(tmp_path / "m.png")[..., :3].sum(axis=2))
     first, second = (
         np.argwhere(sign * (pictures[1] - pictures[0]) > 1).mean(axis=0) for sign in (1, -1)

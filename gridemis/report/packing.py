@@ -1,0 +1,86 @@
+"""Hundreds of fields in a few megabytes.
+
+Nearly every field is a weighted sum of a few others, so the page stores only the fields that are
+not: the patterns. Each cell is checked, and comes back within `TOLERANCE` of its true value.
+"""
+
+import base64
+import gzip
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import nnls
+
+TOLERANCE = 2e-5
+# A plume's far tail is smaller than a 32-bit float can be. This share of the largest value is 0.
+_FLOOR = 1e-30
+_SAMPLED_CELLS = 400
+
+
+def packed(data: bytes) -> str:
+    return base64.b64encode(gzip.compress(data, 5, mtime=0)).decode()
+
+
+def thinned(values: np.ndarray, step: int) -> np.ndarray:
+    """The value of largest size in each block, so that no hot cell drops out of the picture."""
+    for axis in (0, 1) if step > 1 else ():
+        starts = np.arange(0, values.shape[axis], step)
+        high, low = (f.reduceat(values, starts, axis=axis) for f in (np.fmax, np.fmin))
+        values = np.where(high >= -low, high, low)
+    return values
+
+
+def _sample(values: np.ndarray) -> np.ndarray:
+    cells = np.flatnonzero(values)
+    return cells[:: len(cells) // _SAMPLED_CELLS + 1]
+
+
+@dataclass
+class Patterns:
+    """Each of ``texts`` is a pattern's 32-bit floats, rounded to their top three bytes, with the
+    cells' first bytes together, then their second and their third."""
+
+    texts: list[str] = field(default_factory=list)
+    _values: list[np.ndarray] = field(default_factory=list)
+    _samples: list[np.ndarray] = field(default_factory=list)
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.texts))
+
+    def _sum_for(self, values: np.ndarray) -> list[tuple[int, float]] | None:
+        cells = _sample(values)
+        within = [n for n, own in enumerate(self._samples) if values[own].all()]
+        if not within:
+            return None
+        matrix = np.array([self._values[n][cells] for n in within]).T / values[cells, None]
+        sizes = np.maximum(np.abs(matrix).max(axis=0), _FLOOR)
+        with suppress(RuntimeError):
+            # One pattern alone is tried first: among near twins, least squares would mix them.
+            alone = np.ptp(matrix / sizes, axis=0).argmin()
+            if np.ptp(matrix[:, alone]) < TOLERANCE * matrix[0, alone]:
+                terms = [(within[alone], 2 / (matrix[:, alone].max() + matrix[:, alone].min()))]
+            else:
+                weights, misfit = nnls(matrix / sizes, np.ones(len(cells)))
+                if misfit > TOLERANCE * len(cells) ** 0.5:
+                    return None
+                terms = [(within[n], weights[n] / sizes[n]) for n in np.flatnonzero(weights > 1e-6)]
+            error = sum(self._values[n] * np.float64(weight) for n, weight in terms) - values
+            if (np.abs(error) <= TOLERANCE * np.abs(values)).all():
+                return terms
+        return None
+
+    def terms(self, values: np.ndarray) -> list[tuple[int, float]]:
+        """The (pattern, weight) pairs that add up to a field with no NaN."""
+        top = float(np.abs(values).max())
+        if not top:
+            return []
+        values = np.where(np.abs(values) > _FLOOR * top, values, 0.0).ravel() / top
+        if terms := self._sum_for(values):
+            return [(n, float(weight) * top) for n, weight in terms]
+        bits = (values.astype("<f4").view("<u4") + 0x80) & 0xFFFFFF00
+        self._values.append(bits.view("<f4"))
+        self._samples.append(_sample(values))
+        self.texts.append(packed(bits.view(np.uint8).reshape(-1, 4)[:, :0:-1].T.tobytes()))
+        return [(len(self.texts) - 1, top)]

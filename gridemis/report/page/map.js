@@ -1,0 +1,223 @@
+// The interactive map. Leaflet's "lng" and "lat" are x and y in the grid's plane, in cells.
+
+const SWITCHES = ["kind", "subject", "measure", "source", "scenario"];
+const ZONE_COLOURS = ["#0072b2", "#00c2d1", "#7dffb0", "#ffffff"];
+const byId = (id) => document.getElementById(id);
+
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+async function unpacked(text) {
+  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  return new Uint8Array(await new Response(stream).arrayBuffer());
+}
+
+// A layer's value in every cell: a weighted sum of patterns, with NaN in its gaps.
+function fieldReader(texts, size) {
+  const patterns = [];
+  async function pattern(text) {
+    const bytes = await unpacked(text);
+    const bits = new Uint32Array(size).map(
+      (_, n) => (bytes[n] << 24) | (bytes[size + n] << 16) | (bytes[2 * size + n] << 8),
+    );
+    return new Float32Array(bits.buffer);
+  }
+  async function sum(terms) {
+    const values = new Float64Array(size);
+    for (const [index, weight] of terms) {
+      (await (patterns[index] ??= pattern(texts[index]))).forEach((v, n) => (values[n] += v * weight));
+    }
+    return values;
+  }
+  return async (layer) => {
+    const gaps = await sum(layer.gaps);
+    return (await sum(layer.terms)).map((value, n) => (gaps[n] ? NaN : value));
+  };
+}
+
+function paint(canvas, values, { edges, colours }) {
+  const { width, height } = canvas;
+  const picture = new ImageData(width, height);
+  const rgba = colours.map((hex) => [...[1, 3, 5].map((n) => parseInt(hex.slice(n, n + 2), 16)), 255]);
+  values.forEach((value, n) => {
+    if (!value) return;
+    const pixel = (height - 1 - Math.floor(n / width)) * width + (n % width);
+    picture.data.set(rgba[edges.findLastIndex((edge) => value >= edge) + 1], 4 * pixel);
+  });
+  canvas.getContext("2d").putImageData(picture, 0, 0);
+}
+
+// Each switch offers what goes with those before it, and keeps its choice where it can.
+function chooseLayer(layers, wanted, words) {
+  for (const key of SWITCHES) {
+    const options = [...new Set(layers.map((layer) => layer[key]))].sort((a, b) => !b - !a);
+    const chosen = options.includes(wanted[key]) ? wanted[key] : options[0];
+    const select = byId(`map-${key}`);
+    select.replaceChildren(...options.map((one) => new Option(one || words[key], one)));
+    select.value = chosen;
+    select.parentNode.hidden = options.length < 2 && !chosen;
+    layers = layers.filter((layer) => layer[key] === chosen);
+  }
+  return layers[0];
+}
+
+function contains(rings, x, y) {
+  let inside = false;
+  for (const ring of rings) {
+    for (let n = 2; n < ring.length; n += 2) {
+      const [x0, y0, x1, y1] = [ring[n - 2], ring[n - 1], ring[n], ring[n + 1]];
+      if (y0 > y !== y1 > y && x < x0 + ((y - y0) / (y1 - y0)) * (x1 - x0)) inside = !inside;
+    }
+  }
+  return inside;
+}
+
+function outline(rings, color, weight, more) {
+  const lines = rings.map((ring) => Array.from({ length: ring.length / 2 }, (_, n) => [ring[2 * n + 1], ring[2 * n]]));
+  return L.polyline(lines, { color, weight, interactive: false, smoothFactor: 0.4, ...more });
+}
+
+function keyRow(className, background, label) {
+  const swatch = element("i", { className });
+  swatch.style.background = background;
+  return element("div", { className: className && "extra" }, swatch, label);
+}
+
+class Atlas {
+  constructor(data, patterns) {
+    const { columns, rows, step, aspect } = (this.data = data);
+    const [width, height] = [columns, rows].map((n) => Math.ceil(n / step));
+    this.read = fieldReader(patterns, width * height);
+    this.earth = earthOf(data);
+    const crs = L.extend({}, L.CRS.Simple, {
+      transformation: new L.Transformation(1, 0, -aspect, 0),
+      distance: this.earth.metres,
+    });
+    this.map = L.map("map", { crs, minZoom: -20, zoomSnap: 0.05, scrollWheelZoom: false });
+    this.map.attributionControl.setPrefix("Leaflet");
+    this.fit();
+    this.map.setMinZoom(this.map.getZoom() - 1.5).setMaxZoom(Math.max(8, this.map.getZoom() + 2));
+    this.map.createPane("field").style.zIndex = 300;
+    this.canvas = element("canvas", { width, height, className: "field" });
+    this.field = L.svgOverlay(this.canvas, [[0, 0], [height * step, width * step]], { pane: "field" });
+    this.field.addTo(this.map);
+    this.addControls();
+    this.addOverlays();
+    this.listen();
+  }
+
+  fit() {
+    const bounds = [[0, 0], [this.data.rows, this.data.columns]];
+    this.map.invalidateSize().fitBounds(bounds, { animate: false, padding: [6, 6] });
+  }
+
+  addControls() {
+    L.control.scale({ imperial: false }).addTo(this.map);
+    this.key = element("div", { className: "key" });
+    // On a narrow screen the legend would cover the map.
+    if (this.map.getSize().x < 500) byId("map").after(this.key);
+    else L.extend(L.control({ position: "bottomright" }), { onAdd: () => this.key }).addTo(this.map);
+    this.tip = L.tooltip({ direction: "auto", offset: [12, 0], opacity: 1 });
+  }
+
+  addOverlays() {
+    const { borders, rings, points, columns, rows, base, words } = this.data;
+    const marker = ([x, y, , kind]) => {
+      const [color, fillColor] = kind === "source" ? ["#fff", "#000"] : ["#000", "#fff"];
+      const style = { radius: 4.5, weight: 1.5, color, fillColor, fillOpacity: 1, pane: "markerPane" };
+      return L.circleMarker([y, x], { ...style, interactive: false });
+    };
+    const isFine = (level) => borders.length > 1 && level > 0;
+    outline([[0, 0, columns, 0, columns, rows, 0, rows, 0, 0]], "#aeb8c4", 1).addTo(this.map);
+    this.overlays = {
+      borders: L.layerGroup(borders.map(({ shapes }, level) =>
+        outline(shapes.flat(), "#39434f", isFine(level) ? 0.35 : 0.8, { opacity: 0.7 }))),
+      zones: L.layerGroup(),
+      rings: L.layerGroup(rings.map((own) => outline(own, "#1c2530", 1, { dashArray: "4 4" }))),
+      points: L.layerGroup(points.map(marker)),
+      base: baseMap(base, this.earth, () => (byId("map-note").textContent = words.offline)),
+    };
+    for (const [name, layer] of Object.entries(this.overlays)) {
+      const box = byId(`show-${name}`);
+      const apply = () => (box.checked ? layer.addTo(this.map) : layer.remove());
+      box.parentNode.hidden = this.data[name].length === 0;
+      box.addEventListener("change", () => (apply(), this.show(this.layer)));
+      apply();
+    }
+  }
+
+  listen() {
+    const chosen = () => Object.fromEntries(SWITCHES.map((key) => [key, byId(`map-${key}`).value]));
+    for (const key of SWITCHES) byId(`map-${key}`).addEventListener("change", () => this.show(chosen()));
+    this.map.on("mousemove click", ({ latlng }) => this.hover(latlng));
+    this.map.on("mouseout", () => this.tip.remove());
+    // The wheel scrolls the page, until the map is clicked.
+    this.map.on("focus", () => this.map.scrollWheelZoom.enable());
+    this.map.on("blur", () => this.map.scrollWheelZoom.disable());
+    matchMedia("print").addEventListener("change", () => this.fit());
+  }
+
+  async show(wanted) {
+    const { layers, words, step } = this.data;
+    const layer = (this.layer = chooseLayer(layers, wanted, words));
+    // A scenario has the colours of its base case, so that the two can be compared.
+    const isBase = (one) => !one.scenario && SWITCHES.slice(0, -1).every((key) => one[key] === layer[key]);
+    const [values, base] = await Promise.all([layer, layers.find(isBase) ?? layer].map(this.read));
+    if (layer !== this.layer) return;
+    const scale = scaleOf(layer.scale, base.some((value) => value) ? base : values);
+    paint(this.canvas, (this.values = values), scale);
+    this.field.setOpacity(byId("show-base").checked ? 0.65 : 1);
+    const classes = classLabels(scale).map((label, n) => keyRow("", scale.colours[n], label)).reverse();
+    const title = element("strong", {}, layer.subject);
+    this.key.replaceChildren(title, layer.unit, ...classes, ...this.showZones(layer), ...this.pointKey());
+    const notes = [step > 1 && words.thinned, !layer.terms.length && words.empty, layer.note, layer.origin];
+    byId("map-note").textContent = notes.filter(Boolean).join(" ");
+    byId("map").dataset.shown = [layer.origin, layer.source, layer.scenario].join("|");
+  }
+
+  // The layer's own zones, or else those of the first metric that has any.
+  showZones(layer) {
+    const { zones, words } = this.data;
+    const metric = zones.some((zone) => zone.metric === layer.metric) ? layer.metric : zones[0]?.metric;
+    this.overlays.zones.clearLayers();
+    return zones.filter((zone) => zone.metric === metric && byId("show-zones").checked).map((zone, n) => {
+      const colour = ZONE_COLOURS[n % ZONE_COLOURS.length];
+      this.overlays.zones.addLayer(outline(zone.rings, colour, 1.5));
+      return keyRow("line", colour, zone.label + (layer.scenario ? ` (${words.base})` : ""));
+    });
+  }
+
+  pointKey() {
+    const { points, words } = this.data;
+    const kinds = new Set(points.map(([, , , kind]) => (kind === "source" ? "source" : "site")));
+    const shown = byId("show-points").checked ? [...kinds] : [];
+    return shown.map((kind) => keyRow(kind, "", kind === "source" ? words.stack : words.site));
+  }
+
+  hover(at) {
+    const { columns, rows, step, words, borders, points } = this.data;
+    const [x, y] = [at.lng, at.lat];
+    if (!this.values || x < 0 || y < 0 || x >= columns || y >= rows) return this.tip.remove();
+    const value = this.values[Math.floor(y / step) * this.canvas.width + Math.floor(x / step)];
+    const regions = borders.at(-1);
+    const place = regions?.names[regions.shapes.findIndex((rings) => contains(rings, x, y))];
+    const mouse = this.map.project(at);
+    const near = points.find(([u, v]) => this.map.project([v, u]).distanceTo(mouse) < 7);
+    const [lon, lat] = this.earth.lonlat(x, y).map((degrees) => degrees.toFixed(3));
+    const cell = L.Util.template(words.cell, { row: Math.floor(y), column: Math.floor(x) });
+    const text = Number.isNaN(value) ? words.none : `${numberText(value)} ${this.layer.unit}`;
+    const lines = [near?.[2], place, `${cell} · ${lon}°, ${lat}°`].filter(Boolean);
+    const content = element("div", {}, element("strong", {}, text), ...lines.map((line) => element("div", {}, line)));
+    this.tip.setLatLng(at).setContent(content).addTo(this.map);
+  }
+}
+
+(async () => {
+  const { about, patterns } = JSON.parse(byId("map-data").textContent);
+  const data = JSON.parse(new TextDecoder().decode(await unpacked(about)));
+  await new Atlas(data, patterns).show(data.layers[data.opening]);
+})();

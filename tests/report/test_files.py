@@ -1,0 +1,163 @@
+import ast
+import base64
+import gzip
+import re
+import string
+import warnings
+from xml.etree import ElementTree
+
+import geopandas as gpd
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from gridemis.dispersion.weather import Weather
+from gridemis.inventory.methods import METHODS
+from gridemis.report import charts, fonts
+from gridemis.report.packing import TOLERANCE, Patterns
+from gridemis.report.words import Words, catalogue, number
+from support import GRID, ROOT, assessed, at
+
+
+def page(project):
+    return (project.out / "report.html").read_text(encoding="utf-8")
+
+
+def sections(project):
+    return re.findall(r'<section id="(\w+)"', page(project))
+
+
+def test_the_workbook_and_the_kml_hold_the_runs_numbers_and_keep_text_as_text(project):
+    name = "=1+1 <b>&</b>"
+    assessed(project, name=name)
+    book = openpyxl.load_workbook(project.out / "report.xlsx")
+    assert [cell.value for cell in book["balance"][2]][:3] == [name, "benzene", 4]
+    cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
+    assert "f" not in {cell.data_type for cell in cells}
+    assert ("01", 4.5) in {(row[1], row[4]) for row in book["by_place"].values}
+    names = [
+        one.text for one in ElementTree.parse(project.out / "zones.kml").iterfind(".//{*}name")
+    ]
+    assert names[0] == name and name in names[1:]
+    drawn = gpd.read_file(project.out / "zones.kml", layer="cancer risk").to_crs(3826).area / 1e6
+    risk = project.dataset("risk")["cancer_risk"]
+    assert drawn[0] == pytest.approx(float((risk >= 1e-6).sum()), rel=1e-3)
+    assert (
+        sections(project)
+        == (
+            "overview emissions uncertainty concentrations risk scenarios balance methods "
+            "inputs warnings"
+        ).split()
+    )
+    assert 'title="6: 25%"' in page(project) and 'title="7: 75%"' in page(project)
+    assert (project.out / "maps" / "risk" / "cancer_risk.png").is_file()
+
+
+def test_an_inventory_alone_has_no_map_and_no_empty_sections(project):
+    project.source(
+        "pollutant,tonnes,lon,lat\nCO,3,121,24\n",
+        method="reported",
+        config={"outputs": {"folder": "out"}},
+    )
+    assert sections(project) == ["overview", "emissions", "methods", "inputs"]
+    assert 'id="map"' not in page(project)
+
+
+def test_the_first_screen_tells_of_mass_outside_and_of_fallbacks(project):
+    project.layer("few.gpkg", gpd.points_from_xy([249_500], [2_650_500]))
+    config = project.towns() | {"grid": GRID | {"columns": 3}, "outputs": {"folder": "out"}}
+    config["surrogates"] = {"few": {"file": "few.gpkg"}}
+    table = "town,pollutant,tonnes\nWest,CO,6\nEast,CO,4\n"
+    project.source(table, method="reported", surrogate="few", config=config)
+    first = page(project).partition('<section id="emissions"')[0]
+    assert "s: 20% of its CO lies outside" in first
+    assert "s: 40% of its CO was placed by a fallback" in first
+
+
+def test_dated_fires_are_charted_by_their_own_months_and_hours(project):
+    rows = [("2021-03-05 23:00", 30), ("2021-08-01 10:30", 10)]
+    table = "lon,lat,building_type,building_loss,burnt_area,date\n"
+    table += "".join(f"{at(1, 1)},house,1,{area},{date}\n" for date, area in rows)
+    config = {"grid": GRID, "timezone": "Asia/Taipei", "period": {"start": "2021-03-05"}}
+    config["outputs"] = {"folder": "out", "formats": "cmaq"}
+    config["grid"] = {
+        "crs": "EPSG:4326",
+        "origin": [120.5, 23.5],
+        "cell": 0.5,
+        "columns": 2,
+        "rows": 2,
+    }
+    project.source(table, method="structure_fire", event={"hours": 2}, config=config)
+    tips = dict.fromkeys(re.findall(r'title="(\d+: [\d.]+%)"', page(project)))
+    assert [tip for tip in tips if not tip.endswith(" 0%")] == [
+        *("3: 75%", "8: 25%"),
+        *("0: 37.5%", "10: 6.25%", "11: 12.5%", "12: 6.25%", "23: 37.5%"),
+    ]
+
+
+def test_without_a_chinese_font_the_pictures_are_in_english(project, monkeypatch):
+    monkeypatch.setattr(fonts, "_drawable", lambda: set(range(0x2500)))
+    monkeypatch.setattr("gridemis.report.maps.families", lambda: ["DejaVu Sans"])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Glyph")
+        assessed(project, name="工廠", language="zh-TW")
+    assert "步驟四" in page(project) and "Step 4" not in page(project)
+    assert (project.out / "maps" / "工廠.png").is_file()
+
+
+def test_the_wind_rose_points_to_where_the_wind_comes_from():
+    hours = {
+        "flow_deg": [270.0] * 18 + [185.0] * 6,
+        "speed_m_s": [3.0] * 18 + [0.0] * 3 + [9.0] * 3,
+    }
+    times = pd.date_range("2021-01-01", periods=24, freq="h")
+    shares = charts.wind_shares(Weather.of("w", pd.DataFrame(hours, times)))
+    assert (shares[4, 2], shares[0, 5], shares.sum()) == (0.75, 0.125, 0.875)
+
+
+def test_sums_of_stored_fields_take_no_room_and_come_back_within_the_bound():
+    rng, patterns = np.random.default_rng(0), Patterns()
+    a, b = rng.lognormal(0, 6, (2, 3000)) * (rng.random((2, 3000)) < 0.5)
+    nearly = a.copy()
+    nearly[np.flatnonzero(a)[1]] *= 1.001
+    fields = [a, b, 3e-9 * a, 2 * a + 5 * b, nearly, a - b, 7 * (a - b)]
+    terms = [patterns.terms(one) for one in fields]
+    assert len(patterns.texts) == 4
+
+    def decoded(text):
+        planes = np.frombuffer(gzip.decompress(base64.b64decode(text)), np.uint8).reshape(3, -1)
+        return ([1 << 24, 1 << 16, 1 << 8] @ planes).astype(np.uint32).view(np.float32)
+
+    for field, own in zip(fields, terms, strict=True):
+        back = sum(decoded(patterns.texts[n]).astype(float) * weight for n, weight in own)
+        np.testing.assert_allclose(back, field, rtol=TOLERANCE)
+
+
+def test_the_catalogue_has_every_text_in_both_languages_and_no_other():
+    used, folder = set(), ROOT / "gridemis" / "report"
+    for path in folder.glob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        calls = [node for node in nodes if getattr(getattr(node, "func", 0), "id", "") == "_"]
+        used |= {call.args[0].value for call in calls}
+    for path in folder.glob("page/*.html"):
+        used |= set(re.findall(r'_\("([^"]+)"', path.read_text(encoding="utf-8")))
+    assert used == set(catalogue()["text"])
+    for pair in (catalogue()["text"] | catalogue()["notes"]).items():
+        english, chinese = ({one[1] for one in string.Formatter().parse(t)} - {None} for t in pair)
+        assert english == chinese, pair
+    assert set(METHODS) <= set(catalogue()["formulas"])
+
+
+def test_a_stages_message_is_translated_around_the_users_names():
+    note = Words("zh-TW").note
+    assert note("water: NMHC is taken as VOC.") == "water：NMHC 視為 VOC。"
+    assert note("No such message, and none like it.") == "No such message, and none like it."
+
+
+@pytest.mark.parametrize(
+    "value, text",
+    [(23456545.0, "23,456,545"), (999.97, "1,000"), (1e-6, "10⁻⁶"), (-1.23456e-7, "−1.235×10⁻⁷")],
+)
+def test_numbers(value, text):
+    assert number(value) == text
