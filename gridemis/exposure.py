@@ -11,7 +11,7 @@ from gridemis.config import ConfigFile
 from gridemis.dispersion import results
 from gridemis.dispersion.receptors import Receptors
 from gridemis.dispersion.results import Air, Concentrations
-from gridemis.errors import InputError, Problems, listing
+from gridemis.errors import InputError, Problems, listing, suggestion
 from gridemis.inventory.inputs import Input
 from gridemis.inventory.pollutants import canonical
 from gridemis.risk import ambient, causes, dose, zones
@@ -51,12 +51,19 @@ def read_knowledge(
     with problems.collect():
         found.environment = dose.environment_inputs(spec.environment, where)
     if spec.mortality and not (
-        spec.population and "annual" in ambient.backgrounds(spec).get("PM2.5", {})
+        spec.population and "annual" in ambient.background_of("PM2.5", spec)
     ):
         problems.add(
             f"{where}.mortality: needs population: and background: {{PM2.5: ...}}. Add them."
         )
     spelt = {Substances.identity(name): name for name in emitted}
+    present = {*spelt, *map(Substances.identity, spec.concentrations)}
+    present |= {Substances.identity(a) for a, b in ambient.STANDS_FOR.items() if b in emitted}
+    if spec.mortality and Substances.identity("PM2.5") not in present:
+        journal.warn(f"{where}.mortality: has no effect, since the run has no PM2.5.")
+    for name in (name for name in spec.standards if Substances.identity(name) not in present):
+        hint = suggestion(name, [*emitted, *spec.concentrations])
+        journal.warn(f"{where}.standards: the run has no {name}. {hint}")
     for word, own in spec.concentrations.items() if grid else ():
         name = spelt.setdefault(Substances.identity(word), canonical(word))
         for average, result in own.files().items():
@@ -96,13 +103,15 @@ def add_supplied(found: Concentrations, supplied: Mapping[tuple[str, str], np.nd
     none = np.where(found.receptors.active, 0.0, np.nan)
     for key in [*found.total, *(key for key in supplied if key not in found.total)]:
         own = supplied.get(key, none)
-        found.total[key] = found.total.get(key, none) + own
+        # Where the other model has nothing, the run's own values still stand.
+        added = np.nan_to_num(own) if key in found.total else own
+        found.total[key] = found.total.get(key, none) + added
         found.by_source[key] = np.vstack(
             [found.by_source.get(key, np.tile(none, (len(found.sources), 1))), own]
         )
         if found.scenarios:
             found.by_scenario[key] = (
-                found.by_scenario.get(key, np.tile(none, (len(found.scenarios), 1))) + own
+                found.by_scenario.get(key, np.tile(none, (len(found.scenarios), 1))) + added
             )
     found.sources.append(SUPPLIED)
 
@@ -127,11 +136,13 @@ def make_plan(
         [*(name for own in emitted.values() for name in own), *(name for name, _ in keys)]
     )
     knowledge.substances.warn_of_mistakes(names)
+    gaps = {name: np.isnan(own).sum() for (name, _), own in knowledge.supplied.items()}
     deposited = [name for name, fate in air.fates.items() if fate.particles] if air else []
     substances = {name: knowledge.substances.find(name) for name in names}
     return Plan(
-        substances, lasting, peaking, emitted, deposited, knowledge.groups, knowledge.environment
-    ), keys
+        substances, lasting, peaking, emitted, deposited, knowledge.groups, knowledge.environment,
+        gaps,
+    ), keys  # fmt: skip
 
 
 def add_group_shares(people: People, spec: ExposureSpec, plan: Plan, in_taiwan: bool) -> None:
@@ -147,6 +158,9 @@ def add_group_shares(people: People, spec: ExposureSpec, plan: Plan, in_taiwan: 
                 journal.warn(
                     "population: groups with no surrogate of their own get Taiwan's shares of 2015."
                 )
+    whole, parts = people.cells[TOTAL].sum(), sum(own.sum() for own in people.cells.values())
+    if parts - whole > 1.01 * whole > 0:
+        journal.warn(f"population: the groups add up to {parts / whole - 1:.0%} of the total.")
 
 
 def _shapes(findings: Findings, table: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -19,6 +19,7 @@ from gridemis.read.places import Places
 from gridemis.read.regions import read_regions
 from gridemis.read.tallies import read_tallies
 from gridemis.risk.by_place import town_depth
+from gridemis.risk.substances import Substances
 from gridemis.spatial.allocation import destinations
 from gridemis.spatial.domain import Domain
 from gridemis.spatial.grid import Grid
@@ -93,7 +94,7 @@ def _read_sources(inputs: Inputs) -> None:
         if name not in estimates and source.via and places:
             with inputs.problems.collect():
                 read_tallies(source.via.table, source.via.total, places)
-    estimates = build.with_one_spelling(estimates)
+    estimates = build.with_one_spelling(estimates, Substances.identity if config.exposure else str)
     inputs.alternatives = {n: one for n, one in estimates.items() if config.sources[n].compare_with}
     counted = {name: one for name, one in estimates.items() if name not in inputs.alternatives}
     counted, inputs.superseded = keep_best(counted, places)

@@ -25,6 +25,7 @@ class Plot:
     average: str
     is_series: bool
     has_concentration: bool
+    rank: int = 1
 
 
 def looks_like_plot(head: bytes) -> bool:
@@ -51,9 +52,11 @@ def read_plot(lines: Sequence[str], name: str) -> Plot:
         raise InputError(f"{name}: is cut short, since it is for {count} receptors. Run it again.")
     blocks = np.transpose(values).reshape(-1, count, len(values))
     average = labels[0].texts(body[:1])[0]
+    high = re.search(r"HIGH +(\d+) *(?:ST|ND|RD|TH)", header)
     return Plot(
-        x[:count], y[:count], blocks, average, "CONCURRENT" in header, "AVERAGE CONC" in header
-    )
+        x[:count], y[:count], blocks, average, "CONCURRENT" in header, "AVERAGE CONC" in header,
+        int(high[1]) if high else 1,
+    )  # fmt: skip
 
 
 def _number(value: float) -> str:

@@ -10,7 +10,7 @@ from gridemis import journal
 from gridemis.dispersion import frame
 from gridemis.dispersion.placed import Placed
 from gridemis.dispersion.spec import Window
-from gridemis.errors import InputError, listing
+from gridemis.errors import InputError, at_rows, listing
 from gridemis.read.crs import LONLAT, transform
 from gridemis.read.fields import Field, Schema, words
 from gridemis.read.spec import TableSpec
@@ -30,6 +30,13 @@ def read_points(tables: Sequence[TableSpec], kind: str) -> pd.DataFrame:
         raise InputError(
             *refuse_rows(rows, lost, "has no lon and lat. Add them, or remove the row.")
         )
+    # A last site with a name and no coordinates looks like a line of prose.
+    for facts in (one for one in journal.current().inputs if one["file"] in set(rows["file"])):
+        for group in (own for own in facts.get("rows_left_out", ()) if own["why"] == "footnote"):
+            journal.warn(
+                f"{at_rows(facts['file'], group['rows'])}: taken as a footnote. "
+                f"If it is a {kind}, add its lon and lat."
+            )
     unnamed = rows["file"] + " row " + rows["row"].astype(str)
     return rows.assign(name=rows["name"].mask(rows["name"] == "", unnamed), kind=kind)[COLUMNS]
 

@@ -1,6 +1,6 @@
 """From a source's config to its finished estimate."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -97,9 +97,15 @@ def split_among_places(
     return parts.by_shape(estimate, context.places, depth) if context.places else estimate
 
 
-def with_one_spelling(estimates: Mapping[str, Estimate]) -> dict[str, Estimate]:
-    """Benzene in one source and benzene in another are one pollutant."""
-    spelt = OneSpelling()
+def with_one_spelling(
+    estimates: Mapping[str, Estimate], identity: Callable[[str], str] = str
+) -> dict[str, Estimate]:
+    """Benzene in one source and benzene in another are one pollutant. So are any two names with
+    one ``identity``."""
+    by_case, first = OneSpelling(), dict[str, str]()
+
+    def spelt(name: str) -> str:
+        return first.setdefault(identity(by_case(name)), by_case(name))
 
     return {
         name: replace(one, terms=[replace(t, pollutant=spelt(t.pollutant)) for t in one.terms])

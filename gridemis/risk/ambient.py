@@ -9,7 +9,7 @@ from gridemis import data
 from gridemis.inventory.inputs import Array
 from gridemis.inventory.pollutants import canonical
 from gridemis.risk.spec import ExposureSpec, Mortality
-from gridemis.risk.substances import CONSTANT
+from gridemis.risk.substances import CONSTANT, Substances
 from gridemis.risk.zones import Census
 
 # With no chemistry, all of the family is taken as the one that has a standard.
@@ -31,15 +31,17 @@ def attributable_deaths(
     return people * baseline_rate * -np.expm1(-np.log(relative_risk) / 10 * above)
 
 
-def backgrounds(spec: ExposureSpec) -> dict[str, dict]:
-    return {canonical(name): own for name, own in spec.background.items()}
+def background_of(pollutant: str, spec: ExposureSpec) -> dict:
+    """By average, under any of the pollutant's names."""
+    given = {Substances.identity(name): own for name, own in spec.background.items()}
+    return given.get(Substances.identity(pollutant), {})
 
 
 def pm25_table(
     by_scenario: Mapping[str, np.ndarray], census: Census, spec: ExposureSpec
 ) -> pd.DataFrame:
     """The plain run is the scenario with no name."""
-    background, rows = backgrounds(spec).get("PM2.5", {}).get("annual", np.nan), []
+    background, rows = background_of("PM2.5", spec).get("annual", np.nan), []
     for scenario, added in by_scenario.items():
         row = {
             "scenario": scenario,
@@ -89,17 +91,18 @@ def standards_table(
     in_taiwan: bool,
 ) -> pd.DataFrame:
     standards = data.table("risk/standards.csv").itertuples(index=False, name=None)
+    spelt = {Substances.identity(name): name for name, _ in totals}
     own = [
-        (canonical(p), a, v, "the config")
+        (spelt.get(Substances.identity(p), canonical(p)), a, v, "the config")
         for p, each in spec.standards.items()
         for a, v in each.items()
     ]
-    known, rows = backgrounds(spec), []
+    rows = []
     for pollutant, average, standard, authority in [*own, *standards]:
         name = pollutant if (pollutant, average) in totals else STANDS_FOR.get(pollutant, "")
         if (name, average) not in totals or (authority.startswith("Taiwan") and not in_taiwan):
             continue
-        given = known.get(pollutant) or known.get(name, {})
+        given = background_of(pollutant, spec) or background_of(name, spec)
         background, values = given.get(average, given.get("annual", np.nan)), totals[name, average]
         notes = [f"all {name} is taken as {pollutant}"] * (name != pollutant)
         notes += ["no background was given, so this is the increment alone"] * (not given)

@@ -81,9 +81,9 @@ class Assessor:
         return basis
 
     def known(self, recipe: Recipe, metric: str) -> np.ndarray:
-        """1 where all of a metric's substances have a value, and else NaN."""
+        """1 where any of a metric's substances has a value, and else NaN."""
         average = results.ACUTE if metric == ACUTE else "annual"
-        lacking = np.any([np.isnan(self.found.total[name, average]) for name in recipe], axis=0)
+        lacking = np.all([np.isnan(self.found.total[name, average]) for name in recipe], axis=0)
         return np.where(lacking | (not recipe), np.nan, np.ones(len(self.found.receptors)))
 
     def case(self, scenario: int | None = None, rules: Sequence[Rule] = ()) -> Case:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridemis import journal
 from gridemis.risk import by_place
-from gridemis.risk.plan import CANCER, CHRONIC, MAIN
+from gridemis.risk.plan import CANCER, MAIN
 from gridemis.risk.spread import required_reduction
 from gridemis.risk.tables import Findings
 from gridemis.spatial.dataset import variable_names
@@ -91,10 +91,9 @@ def origins(findings: Findings) -> pd.DataFrame | None:
 def reductions(findings: Findings, target: float) -> pd.DataFrame:
     """By source, and by each of its substances. Without draws, the plain value is judged."""
     spec, rows = findings.assessor.uncertainty, []
-    recipes, basis = findings.assessor.plan.recipes(spec), findings.case.basis(CANCER, bool(spec))
-    for metric, goal in [
-        (name, own) for name, own in [(CANCER, target), (CHRONIC, 1.0)] if recipes[name]
-    ]:
+    recipes = findings.assessor.plan.recipes(spec)
+    for metric in (name for name in MAIN if recipes[name]):
+        goal, basis = target if metric == CANCER else 1.0, findings.case.basis(metric, bool(spec))
         judged, draws = (
             findings.case.metrics[metric + "_p95" * bool(spec)],
             basis.draws(recipes[metric]),

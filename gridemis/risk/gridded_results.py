@@ -1,23 +1,28 @@
 """Other models' gridded concentrations: CMAQ and other netCDF files, and GeoTIFFs."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+import netCDF4
 import numpy as np
 from rasterio.windows import Window
 
+from gridemis import journal
 from gridemis.errors import InputError, listing, suggestion
 from gridemis.read.files import InputFile
 from gridemis.read.netcdf import attributes, check_whole, open_netcdf
 from gridemis.read.raster import open_raster
 from gridemis.read.text import fold
 from gridemis.risk.spec import Result
+from gridemis.risk.substances import Substances
 from gridemis.spatial import cf, ioapi
 from gridemis.spatial.domain import ioapi_header
 from gridemis.spatial.grid import Grid
 
-_LEVELS = ("lay", "layer", "lev", "level", "z", "height", "altitude", "bottom_top")
+_LEVELS = ("lay", "layer", "lev", "level", "z", "height", "altitude", "bottom_top", "plev")
+_HOURS = {"max_1h": 1, "max_24h": 24}
 _NOT_DATA = ("tflag", "lon", "lat", "longitude", "latitude", "cell_area")
 
 
@@ -31,21 +36,74 @@ class Field:
     steps: int = 1
 
 
-def over_time(steps: Iterable[np.ndarray], average: str, name: str) -> tuple[np.ndarray, int]:
-    """The mean or the highest of hourly steps, or the highest of each 24; and their number."""
+def without_fills(values: np.ndarray) -> np.ndarray:
+    """Codes such as −9999 and 3.4e38 are no data, whether the file says so or not."""
+    return np.where((values < -900) | (values > 1e19), np.nan, values)
+
+
+def over_time(
+    steps: Iterable[np.ndarray], average: str, name: str, step_h: float = 1.0
+) -> tuple[np.ndarray, int]:
+    """The mean of the steps, or the highest mean of 1 or 24 hours of them; and their number."""
+    block = _HOURS.get(average, np.inf) / step_h
+    if np.isfinite(block) and (block < 0.999 or abs(block - round(block)) > 1e-3):
+        raise InputError(
+            f"{name}: has a value every {step_h:g} h, which gives no {average}. Use hourly output."
+        )
+    block = round(block) if np.isfinite(block) else 0
     count, total, best = 0, np.zeros(()), np.zeros(())
     for count, values in enumerate(steps, 1):
         total = total + values
-        if average == "max_1h" or (average == "max_24h" and count % 24 == 0):
-            best, total = np.maximum(best, total / (1 if average == "max_1h" else 24)), np.zeros(())
-    if average == "max_24h" and 1 < count < 24:
-        raise InputError(
-            f"{name}: has {count} time steps, and a 24-hour mean needs 24 hours. Add files."
-        )
+        if block and count % block == 0:
+            best, total = np.maximum(best, total / block), np.zeros(())
     if not count:
         raise InputError(f"{name}: has no time step. Run the model again.")
-    is_mean = average == "annual" or (average == "max_24h" and count == 1)
-    return total / count if is_mean else best, count
+    if not block or count == 1 < block:
+        return total / count, count
+    if count < block:
+        raise InputError(
+            f"{name}: has {count} time steps, and a {_HOURS[average]}-hour mean needs {block}. "
+            "Add files."
+        )
+    # As ISCST3 does, a short last block is divided by three quarters of its hours at least.
+    return np.maximum(best, total / max(count % block, 0.75 * block)), count
+
+
+def _times_h(dataset: Any) -> list[float]:
+    """The times that a file states, in hours from any one moment."""
+    if "TFLAG" in dataset.variables:
+        step = int(attributes(dataset).get("TSTEP", 0))
+        return [0, step // 10000 + step // 100 % 100 / 60] if step else []
+    for one in dataset.variables.values():
+        if one.ndim == 1 and " since " in (units := str(attributes(one).get("units", ""))):
+            with suppress(ValueError, OverflowError):
+                calendar = attributes(one).get("calendar", "standard")
+                dates = netCDF4.num2date(one[:], units, calendar)
+                hours = netCDF4.date2num(dates, "hours since 2000-01-01", calendar)
+                return np.ravel(hours).tolist()
+    return []
+
+
+def _step_h(files: Sequence[InputFile]) -> float | None:
+    times: list[float] = []
+    for file in files[:2]:
+        check_whole(file.path, file.name)
+        with open_netcdf(file.path, file.name) as dataset:
+            times += _times_h(dataset)
+    gaps = np.diff(np.unique(np.round(times, 4)))
+    return float(np.median(gaps)) if len(gaps) else None
+
+
+def _ground_level(dataset: Any, dimension: str) -> int:
+    """The highest pressure, or else the lowest height or number."""
+    if dimension not in dataset.variables or dataset[dimension].dtype == str:
+        return 0
+    described, values = attributes(dataset[dimension]), dataset[dimension][:]
+    units = str(described.get("units", "")).lower()
+    is_pressure = units in ("pa", "hpa", "mb", "mbar", "millibar", "millibars")
+    return int(
+        values.argmax() if is_pressure or described.get("positive") == "down" else values.argmin()
+    )
 
 
 def from_geotiff(file: InputFile, spec: Result) -> Field:
@@ -75,7 +133,9 @@ def _variable(dataset: Any, name: str, spec: Result, pollutant: str, average: st
     found = [n for n in fields if n == spec.variable] or [
         n for word in wanted for n in fields if fold(n) == fold(word)
     ]
-    if not found and (spec.variable or len(fields) != 1):
+    own = Substances.identity(pollutant)
+    found = found or [n for n in fields if not spec.variable and Substances.identity(n) == own]
+    if not found and (spec.variable or len(fields) != 1 or Substances.is_known(fields[0])):
         raise InputError(
             f"{name}: has no {wanted[-1]}. Choose with variable:. {suggestion(wanted[-1], fields)}"
         )
@@ -144,6 +204,7 @@ class _Series:
                 "with only x, y, time and level."
             )
         variable.set_auto_mask(True)
+        at = {d: _ground_level(dataset, d) if d.lower() in _LEVELS else 0 for d in sizes}
         for step in range(sizes[others[0]] if others else 1):
             time = (
                 tuple(dataset["TFLAG"][step, 0]) if "TFLAG" in dataset.variables else (name, step)
@@ -151,7 +212,9 @@ class _Series:
             if time not in self._seen:
                 self._seen.add(time)
                 values = variable[
-                    tuple(slice(None) if d in plane else step * (d in others) for d in sizes)
+                    tuple(
+                        slice(None) if d in plane else step if d in others else at[d] for d in sizes
+                    )
                 ]
                 values = np.ma.filled(values.astype(float), np.nan)
                 yield (values if [d for d in sizes if d in plane] == plane else values.T)[order]
@@ -164,9 +227,9 @@ class _Series:
 
 
 def from_netcdf(files: Sequence[InputFile], spec: Result, pollutant: str, average: str) -> Field:
-    series = _Series(spec, pollutant, average)
-    values, steps = over_time(
-        (np.where(own < -900, np.nan, own) for own in series.steps(files)), average, files[0].name
-    )
+    series, step_h, name = _Series(spec, pollutant, average), _step_h(files), files[0].name
+    values, steps = over_time(map(without_fills, series.steps(files)), average, name, step_h or 1)
+    if steps > 1 and not step_h and average in _HOURS:
+        journal.warn(f"{name}: states no times, so its steps are taken as hours.")
     assert series.grid
     return Field(series.grid, values, series.units, steps)

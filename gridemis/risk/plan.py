@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gridemis import journal
-from gridemis.errors import Problems, listing, suggestion
+from gridemis.errors import Problems, counted, listing, suggestion
 from gridemis.inventory.draws import UncertaintySpec
 from gridemis.inventory.inputs import Input
-from gridemis.inventory.pollutants import WHOLES, canonical
+from gridemis.inventory.pollutants import WHOLES
 from gridemis.read.text import fold
 from gridemis.risk import dose
 from gridemis.risk.ambient import CRITERIA
@@ -20,7 +20,7 @@ from gridemis.risk.basis import Recipe
 from gridemis.risk.food import Media
 from gridemis.risk.spec import GROUPS
 from gridemis.risk.spread import PERCENTILES
-from gridemis.risk.substances import Substance, nearest_known
+from gridemis.risk.substances import Substance, Substances, nearest_known
 from gridemis.spatial.dataset import variable_names
 
 CANCER, CHRONIC, ACUTE = MAIN = ("cancer_risk", "hazard_index", "acute_hazard")
@@ -54,6 +54,8 @@ class Plan:
     deposited: Sequence[str]
     groups: dict[str, dict[str, Input]]
     environment: dict[str, Input]
+    # For each supplied pollutant, the number of cells that its files miss.
+    missed_cells: Mapping[str, int] = field(default_factory=dict)
     # For each (group, pollutant), the pathways that are not assessed and what they need.
     gaps: dict[tuple[str, str], dict[str, str]] = field(default_factory=dict)
 
@@ -124,12 +126,13 @@ class Plan:
             spellings = [f"{word}_{average}" for word in (pollutant, names[pollutant])] + [
                 pollutant
             ] * (average == "annual")
+            spellings += [Substances.identity(pollutant)] * (average == "annual")
             known |= dict.fromkeys(map(fold, spellings), f"{names[pollutant]}_{average}")
         if given is None:
             given = {name: own for name, own in USUAL_ZONES.items() if recipes[name]}
         found: dict[str, list[float]] = {}
         for word, thresholds in given.items():
-            if name := known.get(fold(word)) or known.get(fold(canonical(word))):
+            if name := known.get(fold(word)) or known.get(fold(Substances.identity(word))):
                 found[name] = sorted({*found.get(name, ()), *thresholds})
             else:
                 hint = (
@@ -169,6 +172,26 @@ class Plan:
             for metric in (m for m in metrics if one.is_toxic and QUANTITY[m] not in one.values):
                 yield "substance", name, metric, f"Supply {QUANTITY[metric]} in exposure.toxicity."
 
+    def _partly_assessed(
+        self, recipes: Mapping[str, Recipe]
+    ) -> Iterator[tuple[str, str, str, str]]:
+        """What a metric leaves out, though it has a value."""
+        for name, count in self.missed_cells.items():
+            if count:
+                yield "substance", name, counted(count, "cell"), "Its file has no data there."
+        for source, pollutants in self.emitted.items():
+            toxics = [name for name in pollutants if self.substances[name].is_toxic]
+            lasts = any(source in self.lasting.get(name, ()) for name in pollutants)
+            peaks = any(source in self.peaking.get(name, ()) for name in pollutants)
+            if toxics and peaks and not lasts:
+                for metric in MAIN[:2]:
+                    yield "source", source, metric, "An event happens once, so it is left out."
+            if toxics and lasts and not peaks and recipes[ACUTE]:
+                yield "source", source, ACUTE, "It is spread over the year, so it has no peak."
+            has_dust = {"TSP", "PM10"} & set(pollutants)
+            if "PM2.5" in self.lasting and has_dust and "PM2.5" not in pollutants:
+                yield "source", source, "PM2.5", "It has no factor for PM2.5."
+
     def not_assessed(self) -> pd.DataFrame:
         """None of these counts as zero risk."""
         rows, recipes = list(self._unassessed_substances()), self.recipes()
@@ -176,6 +199,7 @@ class Plan:
             if not any(self.substances[name].is_toxic for name in pollutants):
                 fix = "It has no factors for toxics. Add them with extra_pollutants: or factors:."
                 rows.append(("source", source, "any risk", fix))
+        rows += self._partly_assessed(recipes)
         if self.media and not recipes[ACUTE]:
             rows.append(
                 (

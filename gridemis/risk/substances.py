@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from gridemis import data, journal
-from gridemis.errors import InputError, Problems, suggestion
-from gridemis.inventory.pollutants import MOLAR_MASS, canonical
+from gridemis.errors import InputError, Problems, listing, suggestion
+from gridemis.inventory.pollutants import MOLAR_MASS, canonical, spellings
 from gridemis.read.fields import Field, Schema, words
 from gridemis.read.spec import TableSpec
 from gridemis.read.table import read_table, refuse_rows
@@ -32,10 +32,11 @@ UNITS = TOXICITY | {
     **{f"ba_{food}": "day/kg" for food in ("beef", "dairy", "pork", "poultry", "eggs")},
 }  # fmt: skip
 _ALIASES = {
-    "unit_risk": "IUR|URE|單位風險",
+    "unit_risk": "IUR|URE|cancer unit risk|inhalation unit risk|單位風險",
     "rfc": "參考濃度",
     "slope_factor": "SF|oral sf|斜率因子",
     "rfd": "參考劑量",
+    "acute": "acute REL|acute RfC|acute criterion",
 }
 # Other units that a header may state, as multiples of ours.
 _OTHER_UNITS = {
@@ -125,6 +126,7 @@ def _read_overrides(tables: Sequence[TableSpec]) -> pd.DataFrame:
         Field("pollutant", "text", words("substance|污染物|物質|物種|name|CAS")),
         Field("target_organs", "text", words("標的器官")),
         Field("reference", "text", words("database|source|來源")),
+        Field("unit", "text", words("units|單位")),
         *(
             Field(
                 name,
@@ -140,6 +142,15 @@ def _read_overrides(tables: Sequence[TableSpec]) -> pd.DataFrame:
         read_table(tables, Schema(fields, [["pollutant"]], needs_place=False), None),
         Problems(),
     )
+    message = "has the unit <> in a cell. Put each unit in its header, as in rfc (µg/m³)."
+    problems.add(*refuse_rows(rows, rows["unit"] != "", message, "unit"))
+    message = "dermal_absorption is above 1. Give a share, such as 0.13."
+    problems.add(*refuse_rows(rows, rows["dermal_absorption"] > 1, message))
+    for facts in (one for one in journal.current().inputs if one["file"] in set(rows["file"])):
+        if unread := facts.get("columns_not_read"):
+            journal.warn(
+                f"{facts['file']}: {listing(unread)} is not read. If it should be, use columns:."
+            )
     for name, unit in UNITS.items():
         scales = {"": 1.0, _unit_key(unit): 1.0} | {
             o: s for (own, o), s in _OTHER_UNITS.items() if own == unit
@@ -175,6 +186,12 @@ class Substances:
                     f"{row['file']}, row {row['row']}: {one.name} is given again. Keep one row."
                 )
             given = {name: float(row[name]) for name in UNITS if not np.isnan(row[name])}
+            for name in (name for name in TOXICITY if name in given and name in one.values):
+                if not 1 / 300 < (ratio := given[name] / one[name]) < 300:
+                    journal.warn(
+                        f"{row['file']}, row {row['row']}: its {name} is {ratio:.3g} times the "
+                        f"packaged one. Check that it is {TOXICITY[name]}."
+                    )
             organs = tuple(
                 filter(None, (o.strip().lower() for o in re.split("[;,、]", row["target_organs"])))
             )
@@ -189,6 +206,10 @@ class Substances:
         """The same for all names of one substance."""
         known = _packaged().get(_key(name))
         return known.cas if known else _key(name)
+
+    @staticmethod
+    def is_known(name: str) -> bool:
+        return _key(name) in _packaged() or len(spellings(canonical(name))) > 1
 
     def find(self, name: str) -> Substance:
         if found := self._changed.get(self.identity(name)) or _packaged().get(_key(name)):

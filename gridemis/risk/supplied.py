@@ -135,6 +135,11 @@ def _from_plot(file: InputFile, spec: Result, average: str, grid: Grid) -> tuple
     if not plot.has_concentration or not (plot.average in _LABELS[average] or is_hourly):
         what = f"{plot.average} values" if plot.has_concentration else "no concentrations"
         raise InputError(f"{file.name}: holds {what}, which are no {average}. Name another file.")
+    if plot.rank > 1:
+        raise InputError(
+            f"{file.name}: holds each receptor's high number {plot.rank}, not its highest. "
+            "Write a PLOTFILE of the FIRST."
+        )
     blocks = plot.values[..., 0]
     if is_hourly and average != "max_1h":
         journal.warn(
@@ -144,9 +149,11 @@ def _from_plot(file: InputFile, spec: Result, average: str, grid: Grid) -> tuple
     values, steps = gridded_results.over_time(blocks, average if is_hourly else "max_1h", file.name)
     xy, used, scale = _plot_points(file, plot, spec, grid)
     found = _from_points(xy[used], values[used], grid)
-    if np.nanmax(found, initial=np.inf if np.isnan(found).all() else 0) < values.max() / 2:
+    top = np.nanmax(found, initial=np.inf if np.isnan(found).all() else 0)
+    if values.max() > 1.02 * top > 0:
         journal.warn(
-            f"{file.name}: its highest receptor is over twice its highest cell. Use smaller cells."
+            f"{file.name}: its highest receptor is {values.max() / top:.2f} times its highest "
+            "cell, and the highest risk and the reductions are of cells. Use smaller cells."
         )
     return found / scale, steps
 
@@ -168,8 +175,7 @@ def read_supplied(
             field = gridded_results.from_netcdf(files, spec, pollutant, average)
         else:
             field = gridded_results.from_geotiff(first, spec)
-        # Codes such as −9999 are no data, whether the file says so or not.
-        field.values = np.where(field.values < -900, np.nan, field.values)
+        field.values = gridded_results.without_fills(field.values)
         found, own, steps = averaged(field, grid), field.units, field.steps
     else:
         raise InputError(
@@ -188,8 +194,8 @@ def read_supplied(
         )
     if lacking := np.isnan(found).sum():
         journal.warn(
-            f"{first.name}: has nothing for {counted(lacking, 'cell')} of the grid, which "
-            "are not assessed."
+            f"{first.name}: has nothing for {counted(lacking, 'cell')} of the grid, where "
+            f"its {pollutant} is not assessed."
         )
     if average == "annual" and 1 < steps < 8700 and steps not in (12, 365, 366):
         journal.warn(

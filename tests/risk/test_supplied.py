@@ -213,3 +213,42 @@ def test_concentrations_that_cannot_be_used_are_refused(project, name, change, w
 def test_cells_that_the_file_lacks_are_not_assessed(project):
     risk = assess(project, {"benzene": tif(project, [[1.0, -9999], [1, 1]])})
     assert risk.cancer_risk.notnull().sum() == 3 and project.warned("nothing for 5 cells")
+
+
+def test_a_file_that_covers_part_of_the_grid_leaves_the_other_substances_assessed(project):
+    given = {"benzene": tif(project, [[1.0, 3e38], [1, 1]]), "甲醛": tif(project, name="f.tif")}
+    risk = assess(project, given)
+    expected = np.array(BENZENE) * 7.4e-6 + np.array([[1, 0, 0, 0], [1, 1, 0, 0]]) * 7.8e-6
+    np.testing.assert_allclose(risk.cancer_risk, expected)
+    assert "5 cells" in set(project.table("not_assessed").not_assessed)
+
+
+def test_three_hourly_values_on_pressure_levels_give_a_days_mean_but_no_hours_high(project):
+    values = np.zeros((16, 2, 2, 2))
+    values[:, 0], values[:, 1] = 99, np.arange(16)[:, None, None]
+    coordinates = {
+        "time": ("time", np.arange(16) * 3, {"units": "hours since 2021-01-01"}),
+        "plev": ("plev", [850, 1000], {"units": "hPa"}),
+        "lat": ("lat", [23.5, 24.5], {"units": "degrees_north"}),
+        "lon": ("lon", [120.2, 121.2], {"units": "degrees_east"}),
+    }
+    field = (tuple(coordinates), values, {"units": "ug/m3"})
+    xr.Dataset({"benzene": field}, coordinates).to_netcdf(project.folder / "c.nc")
+    assess(project, {"benzene": {"max_24h": "c.nc"}})
+    np.testing.assert_allclose(project.dataset("concentrations").benzene_max_24h, 11.5)
+    with refused("c.nc", "every 3 h", "no max_1h"):
+        assess(project, {"benzene": {"max_1h": "c.nc"}})
+    with refused("c.nc", "has no toluene", "variable:"):
+        assess(project, {"toluene": "c.nc"})
+
+
+def test_slips_in_a_toxicity_table_or_a_list_of_sites_are_pointed_out(project):
+    project.write("t.csv", "pollutant,unit_risk,rfd_old\nbenzene,7.8e-3,1\n")
+    project.write("s.csv", f"name,lon,lat\nschool,{at(3.5, 0.5)}\nclinic,,\n")
+    keys = {"toxicity": "t.csv", "sites": "s.csv", "standards": {"benzen": 5}}
+    assess(project, {"benzene": tif(project)}, **keys)
+    assert project.warned("row 2", "1e+03 times") and project.warned("rfd_old is not read")
+    assert project.warned("s.csv, row 3", "footnote") and project.warned("no benzen", "benzene?")
+    project.write("t.csv", "pollutant,rfc,unit\nbenzene,30,ug/m3\n")
+    with refused("t.csv, row 2", "in its header"):
+        assess(project, {"benzene": tif(project)}, toxicity="t.csv")
