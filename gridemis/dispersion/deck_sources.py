@@ -26,7 +26,7 @@ KEYWORDS = ("LOCATION", "SRCPARAM", "AREAVERT", "EMISFACT", "HOUREMIS", "SRCGROU
 
 def factor_index(kind: str, times: pd.DatetimeIndex) -> np.ndarray:
     """Which of an EMISFACT's values holds in each hour."""
-    hour, month, weekday = (np.asarray(one) for one in (times.hour, times.month, times.weekday))
+    hour, month, weekday = (np.asarray(one) for one in (times.hour, times.month, times.day_of_week))
     season, day = month % 12 // 3, np.clip(weekday - 4, 0, 2)
     return {
         "HROFDY": hour,

@@ -39,7 +39,7 @@ def sun_elevation_deg(
     starts: pd.DatetimeIndex, lon: float, lat: float, utc_offset_h: float
 ) -> np.ndarray:
     """At the end of each hour."""
-    noon, declination = _sun(starts.dayofyear.to_numpy(), lon, utc_offset_h)
+    noon, declination = _sun(starts.day_of_year.to_numpy(), lon, utc_offset_h)
     angle, phi = np.radians(15 * (starts.hour.to_numpy() + 1 - noon)), np.radians(lat)
     sine = np.sin(phi) * np.sin(declination) + np.cos(phi) * np.cos(declination) * np.cos(angle)
     return np.degrees(np.arcsin(sine))
@@ -86,7 +86,7 @@ def daily_lids_m(
     """PCRAMMET's rural and urban mixing heights, for whole days with two heights each.
     ``position`` is lon, lat and the offset from UTC."""
     lon, lat, utc_offset_h = position
-    noon, declination = _sun(starts.dayofyear.to_numpy()[::24, None], lon, utc_offset_h)
+    noon, declination = _sun(starts.day_of_year.to_numpy()[::24, None], lon, utc_offset_h)
     half_h = (
         np.degrees(np.arccos(np.clip(-np.tan(np.radians(lat)) * np.tan(declination), -1, 1))) / 15
     )

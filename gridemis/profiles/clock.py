@@ -42,7 +42,7 @@ class Cycles:
         if year not in self._scales:
             local = _local(date(year - 1, 12, 30), 371 * 24 * _STEPS_AN_HOUR, self.zone)
             local, counts = local[local.year == year], np.zeros((12, 7, 24))
-            np.add.at(counts, (local.month - 1, local.weekday, local.hour), 1)
+            np.add.at(counts, (local.month - 1, local.day_of_week, local.hour), 1)
             sums = np.einsum("mwh,pw,ph->pm", counts, self.weekdays, self.hours, optimize=True)
             months = np.where(np.isnan(self.months), sums, self.months)
             whole = months.sum(axis=1, keepdims=True) * sums
@@ -52,7 +52,7 @@ class Cycles:
     def shares(self, start: date, hours: int) -> np.ndarray:
         """Profiles × hours, from a UTC day or time on."""
         local = _local(start, hours * _STEPS_AN_HOUR, self.zone)
-        found = self.weekdays[:, local.weekday] * self.hours[:, local.hour]
+        found = self.weekdays[:, local.day_of_week] * self.hours[:, local.hour]
         for year in local.year.unique():
             own = local.year == year
             found[:, own] *= self._scale(year)[:, local.month[own] - 1]

@@ -55,7 +55,7 @@ def months_and_hours(
         return None
     if dated.any():
         tonnes += _dated(lines[dated], zone)
-    for season, own in lines[~dated].groupby(lines["season"].fillna("")):
+    for season, own in lines[~dated].groupby(lines["season"].astype(object).fillna("")):
         in_slots = (
             pd.Series(allocation.in_slots(own)).groupby(allocation.placement.slot_place).sum()
         )
