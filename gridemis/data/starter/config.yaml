@@ -4,6 +4,7 @@
 version: 1
 title: My inventory
 note: The tables are made up.      # shown under every map; remove it when they are real
+language: en                       # of the report; or zh-TW
 year: 2021
 
 # Taiwan's air basins, counties, towns and villages are built in. For your own boundaries:

@@ -112,7 +112,9 @@ class Atlas {
 
   fit() {
     const bounds = [[0, 0], [this.data.rows, this.data.columns]];
-    this.map.invalidateSize().fitBounds(bounds, { animate: false, padding: [6, 6] });
+    const legend = this.map.getContainer().contains(this.key) ? 150 : 6;
+    const room = { paddingTopLeft: [6, 6], paddingBottomRight: [legend, 6] };
+    this.map.invalidateSize().fitBounds(bounds, { animate: false, ...room });
   }
 
   addControls() {
