@@ -1,5 +1,6 @@
 """The `gridemis` command. Only this file prints. It imports the stages when it needs them."""
 
+import gc
 import io
 import signal
 import sys
@@ -7,14 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 from rich.text import Text
 
-from gridemis import __version__, journal, summary
+from gridemis import __version__, journal, parallel, summary
 from gridemis.errors import InputError, counted
 
 app = typer.Typer(
@@ -26,6 +27,13 @@ app = typer.Typer(
 )
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The YAML config.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder.")]
+NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither read nor write the cache.")]
+Threads = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="How many cores to use, if not all.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Send the tasks to this Dask scheduler.")
+]
 
 
 class Estimator(StrEnum):
@@ -73,16 +81,34 @@ def _working() -> Iterator[journal.Journal]:
         raise typer.Exit(2) from None
 
 
-def _run(config: Path, out: Path | None) -> None:
+def _run(
+    config: Path, out: Path | None, no_cache: bool, threads: int | None, scheduler: str | None
+) -> None:
     with _working() as notes:
-        from gridemis import pipeline
+        if not scheduler:
+            # xarray imports Dask wherever it finds it, which takes most of a second.
+            sys.modules.setdefault("dask", cast(Any, None))
+        with _importing():
+            from gridemis import cache, pipeline
 
-        done = pipeline.compute(config)
-        folder = out or done.inputs.file.folder()
-        pipeline.write(done, folder)
+        with cache.using(not no_cache), parallel.using(threads, scheduler):
+            done = pipeline.compute(config)
+            folder = out or done.inputs.file.folder()
+            pipeline.write(done, folder)
     warned = f", with {counted(len(notes.warnings), 'warning')}" * bool(notes.warnings)
     _show(summary.files_read(notes.inputs), *summary.results(done))
     _show(f"Written to {folder.resolve()}{warned}.")
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """The libraries' objects last to the end, so searching them for garbage only takes time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _version(asked: bool) -> None:
@@ -101,9 +127,12 @@ def _options(
 
 
 @app.command()
-def run(config: ConfigPath, out: Out = None) -> None:
+def run(
+    config: ConfigPath, out: Out = None, no_cache: NoCache = False, threads: Threads = None,
+    scheduler: Scheduler = None,
+) -> None:  # fmt: skip
     """Run every stage that the config asks for."""
-    _run(config, out)
+    _run(config, out, no_cache, threads, scheduler)
 
 
 @app.command()
@@ -118,9 +147,12 @@ def check(config: ConfigPath) -> None:
 
 
 @app.command()
-def demo(out: Out = None) -> None:
+def demo(
+    out: Out = None, no_cache: NoCache = False, threads: Threads = None, scheduler: Scheduler = None
+) -> None:
     """Run the Taiwan example, into outputs/taiwan unless --out is given."""
-    _run(Path(__file__).parent / "data" / "example" / "taiwan.yaml", out or Path("outputs/taiwan"))
+    config = Path(__file__).parent / "data" / "example" / "taiwan.yaml"
+    _run(config, out or Path("outputs/taiwan"), no_cache, threads, scheduler)
 
 
 @app.command()
@@ -137,9 +169,11 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to wr
 @app.command()
 def disperse(
     deck: Annotated[Path, typer.Argument(metavar="DECK", help="An ISCST3 input file.")],
+    threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run an ISCST3 deck on the built-in engine, and write its PLOTFILEs and POSTFILEs."""
-    with _working():
+    with _working(), parallel.using(threads, scheduler):
         from gridemis.dispersion.deck_reader import read_deck
         from gridemis.dispersion.deck_run import run_deck
         from gridemis.dispersion.engine import LIMITS
@@ -204,4 +238,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # Ended from outside, a run tidies up as it does after Ctrl-C.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    app(prog_name="gridemis")
+    try:
+        app(prog_name="gridemis")
+    finally:
+        gc.freeze()  # Spares a last search for garbage on the way out.

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -18,6 +19,7 @@ class Journal:
     on_progress: Callable[[str, float], None] = lambda step, done: None
     warnings: list[str] = field(default_factory=list)
     inputs: list[dict[str, Any]] = field(default_factory=list)
+    from_cache: list[str] = field(default_factory=list)
 
 
 _current: ContextVar[Journal | None] = ContextVar("journal", default=None)
@@ -36,8 +38,30 @@ def keeping(journal: Journal) -> Iterator[Journal]:
         _current.reset(token)
 
 
-def warn(message: str) -> None:
-    journal = current()
+@contextmanager
+def overheard() -> Iterator[Journal]:
+    """A journal of one piece of work. All that is said in it goes on to the run's own."""
+    outer = current()
+    inner = Journal(partial(warn, journal=outer), outer.on_progress, from_cache=outer.from_cache)
+    with keeping(inner):
+        yield inner
+    replay([], inner.inputs)
+
+
+def replay(messages: Iterable[str], inputs: Iterable[dict[str, Any]] = ()) -> None:
+    for message in messages:
+        warn(message)
+    for reading in inputs:
+        record_input(reading)
+
+
+def record_reuse(what: str) -> None:
+    if what not in (reused := current().from_cache):
+        reused.append(what)
+
+
+def warn(message: str, journal: Journal | None = None) -> None:
+    journal = journal or current()
     if message not in journal.warnings:
         journal.warnings.append(message)
         journal.on_warning(message)

@@ -9,7 +9,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from gridemis import air, journal
+from gridemis import air, journal, parallel
+from gridemis.cache import using as caching
 from gridemis.export.folder import staging
 from gridemis.export.gpkg import write_layers
 from gridemis.export.netcdf import write_netcdf
@@ -56,13 +57,18 @@ def write(run: Run, folder: Path) -> None:
             write_layers(run.layers, grid, new / "zones.gpkg")
 
 
-def run(config_path: str | PathLike[str], out: str | PathLike[str] | None = None) -> Result:
+def run(
+    config_path: str | PathLike[str], out: str | PathLike[str] | None = None, *,
+    cache: bool = True, threads: int | None = None, scheduler: str | None = None,
+) -> Result:  # fmt: skip
     """Run a config and write its outputs, into ``out`` if that is given.
+
+    The keywords are the command's ``--no-cache``, ``--threads`` and ``--scheduler``.
 
     Bad input raises InputError, and leaves the last outputs as they were. Warnings are issued
     through the warnings module, and listed in run.json.
     """
-    with journal.keeping(journal.Journal()):
+    with journal.keeping(journal.Journal()), caching(cache), parallel.using(threads, scheduler):
         done = compute(Path(config_path))
         write(done, done.inputs.file.folder() if out is None else Path(out))
     none = pd.DataFrame(columns=["source", "level", "region", "name", "pollutant", "tonnes"])

@@ -6,14 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
+from gridemis import cache
 from gridemis.dispersion import frame
-from gridemis.dispersion.engine import Plume, add_values, day_chunks, in_parallel
+from gridemis.dispersion.engine import Plume, add_values, day_chunks
 from gridemis.dispersion.field import footprints
 from gridemis.dispersion.patterns import distinct_rows
 from gridemis.dispersion.placed import Placed
 from gridemis.dispersion.release import Fate
 from gridemis.dispersion.scene import G_S_PER_T_H, Scene
 from gridemis.inventory.estimate import groups
+from gridemis.parallel import in_parallel
 from gridemis.read.crs import METRES_PER_DEGREE
 
 
@@ -31,6 +33,13 @@ class _Single:
         """The hours of the chunk in which it emits, and its values in them for 1 g/s."""
         hours = np.flatnonzero(self.rates[chunk])
         return hours, self.plume.values(chunk.start + hours)
+
+    def summed(self) -> np.ndarray:
+        """Outputs × its receptors, over all the hours."""
+        total = np.zeros((self.plume.outputs, len(self.receptors)))
+        for chunk in day_chunks(len(self.rates), len(self.receptors)):
+            total += self.plume.summed(self.rates[None], chunk)[:, 0]
+        return total
 
 
 def _best_run(values: np.ndarray, hours: float) -> np.ndarray:
@@ -71,20 +80,18 @@ class Builtin:
     @cached_property
     def _single_means(self) -> list[np.ndarray]:
         """Outputs × its receptors, for a tonne a year."""
-
-        def mean(index: slice) -> np.ndarray:
-            one = self._singles[index.start]
-            total = np.zeros((self.fate.outputs, len(one.receptors)))
-            for chunk in day_chunks(len(one.rates), len(one.receptors)):
-                hours, values = one.values(chunk)
-                total += np.einsum("h,ohr->or", one.rates[chunk][hours], values)
-            weights = self.scene.weathers[one.station].mean_weights(self.fate.outputs)
-            return total * weights[:, None] * in_its_year[one.parts[0]]
-
-        in_its_year = self.scene.in_its_year()
-        return list(
-            in_parallel("Sources", mean, [slice(i, i + 1) for i in range(len(self._singles))])
+        singles, in_its_year = self._singles, self.scene.in_its_year()
+        if not singles:
+            return []
+        key = [[one.plume.key(), one.rates] for one in singles]
+        sums = cache.remembered(
+            "footprints", key, lambda: list(in_parallel("Sources", _Single.summed, singles))
         )
+        weights = [weather.mean_weights(self.fate.outputs) for weather in self.scene.weathers]
+        return [
+            total * weights[one.station][:, None] * in_its_year[one.parts[0]]
+            for one, total in zip(singles, sums, strict=True)
+        ]
 
     def means(self, loads: np.ndarray) -> np.ndarray:
         """Loads × outputs × receptors."""

@@ -8,13 +8,13 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from gridemis.compiler import kernel
 from gridemis.dispersion.sigmas import COARSE_BITS, FINE_BITS, OCTAVES, lattice_m
 from gridemis.dispersion.state import NO_LID_M
 
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
-inlined = njit(cache=True, nogil=True, error_model="numpy", fastmath=True, forceinline=True)
+compiled = kernel(fastmath=True)
+inlined = kernel(fastmath=True, forceinline=True)
 
 ROOT_2PI = math.sqrt(2 * math.pi)
 COARSE_M = lattice_m(COARSE_BITS)

@@ -1,14 +1,7 @@
 """The built-in engine: one release's values at its receptors, for some hours at a time."""
 
-import os
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
-
 import numpy as np
 
-from gridemis import journal
 from gridemis.dispersion.area_kernel import area_values
 from gridemis.dispersion.column import COARSE_M, compiled
 from gridemis.dispersion.deposition import particle_table
@@ -18,10 +11,8 @@ from gridemis.dispersion.sigmas import sigma_table
 from gridemis.dispersion.state import plume_state
 from gridemis.dispersion.weather import Weather
 
-T = TypeVar("T")
 LIMITS = "A screening model: ISCST3's plume on flat terrain, with no buildings and no chemistry."
 _CHUNK_VALUES = 150_000
-_MOST_THREADS = 8
 
 
 class Plume:
@@ -41,6 +32,11 @@ class Plume:
         farthest_m = sum(np.hypot(*xy).max(initial=0) for xy in (self._offsets, self._edges.T[:2]))
         self._nodes = min(int(np.searchsorted(COARSE_M, farthest_m + 2)) + 2, len(COARSE_M))
 
+    def key(self) -> list:
+        """All that its values depend on."""
+        arrays = [self._state, self._particles, self._table, self._offsets, self._edges]
+        return [self.release.kind, self._z_m, *arrays]
+
     def values(self, hours: slice | np.ndarray) -> np.ndarray:
         """Outputs × hours × receptors for 1 g/s: µg/m³, then each hour's deposits in g/m²."""
         state, particles = self._state[hours], np.ascontiguousarray(self._particles[hours])
@@ -54,6 +50,11 @@ class Plume:
         )
         out /= self._area_m2
         return out
+
+    def summed(self, rates: np.ndarray, chunk: slice) -> np.ndarray:
+        """Outputs × rows of rates × receptors: the sum of rate × value over some hours."""
+        hours = chunk.start + np.flatnonzero(rates[:, chunk].any(axis=0))
+        return np.einsum("ch,ohr->ocr", rates[:, hours], self.values(hours))
 
 
 @compiled
@@ -71,16 +72,3 @@ def day_chunks(hours: int, receptors: int) -> list[slice]:
     """Runs of whole days whose values stay in the processor's cache, where one day does."""
     step = 24 * min(max(_CHUNK_VALUES // (24 * max(receptors, 1)), 1), 31)
     return [slice(start, min(start + step, hours)) for start in range(0, hours, step)]
-
-
-def in_parallel(step: str, work: Callable[[slice], T], chunks: Sequence[slice]) -> Iterator[T]:
-    """The results in order, with few of them waiting at a time."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads, waiting = min(cores or 1, _MOST_THREADS), deque[Future[T]]()
-    with ThreadPoolExecutor(threads) as pool:
-        for chunk in journal.track(step, chunks, len(chunks)):
-            waiting.append(pool.submit(work, chunk))
-            if len(waiting) > threads:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()

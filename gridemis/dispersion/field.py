@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 from scipy import fft, sparse
 
+from gridemis import cache
 from gridemis.dispersion import frame
-from gridemis.dispersion.engine import Plume, day_chunks, in_parallel
+from gridemis.dispersion.engine import Plume, day_chunks
 from gridemis.dispersion.release import Fate, Release, as_ring
 from gridemis.dispersion.scene import Scene
 from gridemis.dispersion.weather import Weather
 from gridemis.inventory.estimate import groups
+from gridemis.parallel import in_parallel
 from gridemis.spatial.grid import Grid
 
 # Cells share a footprint while their sizes differ by less than this, and their north likewise.
@@ -115,19 +117,12 @@ class Footprint:
         """For each cycle: its parts, their patch, their cells in it, and the mean footprints
         (outputs × rows × columns) of a tonne a year."""
         (plume, within), (cycles, cycle) = self._plume, self.cycles
-        rates = self.scene.rates[cycles]
-        emitting = rates.any(axis=0) & self.weather.valid
-
-        def summed(chunk: slice) -> np.ndarray:
-            hours = chunk.start + np.flatnonzero(emitting[chunk])
-            return rates[:, hours] @ plume.values(hours)
-
-        chunks = day_chunks(len(emitting), within.sum() // 8)
-        sums = (
-            sum(in_parallel("Footprints", summed, chunks))
-            * self.weather.mean_weights(self.fate.outputs)[:, None, None]
+        rates, found = self.scene.rates[cycles] * self.weather.valid, []
+        work, chunks = partial(plume.summed, rates), day_chunks(rates.shape[1], within.sum() // 8)
+        sums = cache.remembered(
+            "footprints", [plume.key(), rates], lambda: sum(in_parallel("Footprints", work, chunks))
         )
-        found = []
+        sums = sums * self.weather.mean_weights(self.fate.outputs)[:, None, None]
         for index in range(len(cycles)):
             cells = self.cells[cycle == index]
             patch = Patch(self.scene.grid, cells.indices, self.reach)

@@ -104,7 +104,9 @@ def write_aermet(weather: Weather, urban: bool, surface: Path, profile: Path) ->
     for row in table.itertuples():
         time = row.Index
         day, values = f"{time:%y} {time.month} {time.day}", " ".join(f"{v:g}" for v in row[1:])
-        below.append(f"{day} {time.day_of_year} {time.hour + 1} {values} 999 99999 99 NAD-SFC NoSubs")
+        below.append(
+            f"{day} {time.day_of_year} {time.hour + 1} {values} 999 99999 99 NAD-SFC NoSubs"
+        )
         celsius = 99.9 if row.air_k > 900 else row.air_k - 273.15
         above.append(
             f"{day} {time.hour + 1} {row.height:g} 1 {row.direction:g} {row.speed:g} "

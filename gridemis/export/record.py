@@ -42,7 +42,8 @@ def run_record(
     if grid:
         record["grid"] = {**vars(grid), "crs": grid.crs.srs}
     notes = journal.current()
-    return record | {"settings": settings, "inputs": notes.inputs, "warnings": notes.warnings}
+    said = {"inputs": notes.inputs, "from_cache": notes.from_cache, "warnings": notes.warnings}
+    return record | {"settings": settings} | said
 
 
 def dataset_attributes(title: str, note: str, year: int | None) -> dict[str, Any]:

@@ -24,7 +24,7 @@ def attribute_cells(file: InputFile, spec: TableSpec) -> Cells:
     limits.enforce(file.name, layer.size, limits.TABLE_ROWS, "rows", "Split it.")
     names = [name for name in layer.columns if name.casefold() not in ("geometry", "wkt", "geom")]
     blocks, numbers = [np.array([[*names, "geometry"]], dtype=object)], [np.zeros(1, int)]
-    for batch in layer.batches(names, keep_empty=True):
+    for batch in layer.batches(names):
         wkt = shapely.to_wkt(reproject(batch.shapes, layer.crs, LONLAT), rounding_precision=-1)
         columns = [*(batch.values[name] for name in names), wkt]
         blocks.append(np.column_stack([each_distinct(column, as_text) for column in columns]))

@@ -87,7 +87,7 @@ def _is_sphere(crs: CRS) -> bool:
     return bool(crs.ellipsoid and crs.ellipsoid.semi_major_metre == crs.ellipsoid.semi_minor_metre)
 
 
-def _needs_no_shift(crs: CRS) -> bool:
+def needs_no_shift(crs: CRS) -> bool:
     """Modern datums agree within a metre or two, and a model's sphere takes lon/lat as they are."""
     return _is_sphere(crs) or bool(crs.ellipsoid and crs.ellipsoid.semi_major_metre == 6_378_137)
 
@@ -108,7 +108,7 @@ def _route(source: CRS, target: CRS) -> list[CRS]:
 
 
 def _shift_is_missing(source: CRS, target: CRS) -> bool:
-    if _is_twd67(source) or _is_twd67(target) or all(map(_needs_no_shift, (source, target))):
+    if _is_twd67(source) or _is_twd67(target) or all(map(needs_no_shift, (source, target))):
         return False
     with warnings.catch_warnings(action="ignore"):
         usable = TransformerGroup(source, target).transformers

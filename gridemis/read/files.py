@@ -2,13 +2,15 @@
 
 import glob
 import hashlib
+import os
 import shutil
 import zipfile
 import zlib
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from fnmatch import fnmatch
+from functools import cached_property
 from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any
@@ -20,6 +22,7 @@ from gridemis.errors import InputError, listing, suggestion
 
 PACKAGED = "gridemis:"
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_BESIDE = (".aux.xml", ".aux", ".msk", ".tfw", ".tifw", ".tiffw", ".wld", ".tab", "-wal")
 _UTF8_NAME_FLAG = 0x800
 
 
@@ -58,17 +61,47 @@ class InputFile:
     def suffix(self) -> str:
         return PurePath(self.member or self.path).suffix.lower()
 
-    def checksum(self) -> str:
-        """SHA-256 of the file; of a shapefile, of its parts one after another."""
-        parts = [self.path]
+    def _parts(self) -> list[Path]:
         if self.suffix == ".shp" and not self.member:
-            parts = [p for suffix in SHAPEFILE_PARTS if (p := sidecar(self.path, suffix))]
+            return [p for suffix in SHAPEFILE_PARTS if (p := sidecar(self.path, suffix))]
+        return [self.path]
+
+    def _companions(self) -> list[Path]:
+        """The files beside it that change how GDAL reads it."""
+        names = {(n + end).casefold() for n in (self.path.name, self.path.stem) for end in _BESIDE}
+        with suppress(OSError):
+            found = [name for name in os.listdir(self.path.parent) if name.casefold() in names]  # noqa: PTH208
+            return [self.path.with_name(name) for name in sorted(found)]
+        return []
+
+    def _stamps(self) -> list[tuple[Path, int, int, int]]:
+        with readable(self.name):
+            found = {path: path.stat() for path in [*self._parts(), *self._companions()]}
+        return [(path, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for path, s in found.items()]
+
+    def _digest(self, parts: Iterable[Path]) -> str:
         digest = hashlib.sha256()
         for part in parts:
             with readable(self.name), part.open("rb") as stream:
                 while block := stream.read(2**20):
                     digest.update(block)
         return digest.hexdigest()
+
+    @cached_property
+    def _hashed(self) -> tuple[list, str]:
+        return self._stamps(), self._digest(self._parts())
+
+    def checksum(self) -> str:
+        """SHA-256 of the file; of a shapefile, of its parts one after another."""
+        return self._hashed[1]
+
+    def identity(self) -> list[str]:
+        others = [f"{path.name} {self._digest([path])}" for path in self._companions()]
+        return [self.name, self.checksum(), *others]
+
+    def has_changed(self) -> bool:
+        """Since its checksum was taken."""
+        return self._stamps() != self._hashed[0]
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:

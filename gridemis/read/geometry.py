@@ -12,6 +12,7 @@ from gridemis.read.crs import metres_per_unit, transform
 
 # A straight edge of this length bows by under a millimetre between Taiwan's CRSs.
 EDGE_STEP_M = 250.0
+FLATTENED = "three-dimensional, flattened"
 _COLLECTION = 7
 _MULTI = {0: shapely.multipoints, 1: shapely.multilinestrings, 2: shapely.multipolygons}
 
@@ -56,7 +57,7 @@ def repair(
     """
     shapes = np.array(shapes, dtype=object)
     raised = shapely.has_z(shapes)
-    counts["three-dimensional, flattened"] += int(raised.sum())
+    counts[FLATTENED] += int(raised.sum())
     shapes[raised] = shapely.force_2d(shapes[raised])
     shapes[shapely.is_empty(shapes)] = None
     dimensions = shapely.get_dimensions(shapes)

@@ -4,10 +4,8 @@ import json
 import re
 import struct
 import warnings
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +13,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyogrio
-import shapely
 from pydantic import Field
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
@@ -23,10 +20,11 @@ from pyproj import CRS
 from gridemis import journal, limits
 from gridemis.errors import InputError, listing, suggestion
 from gridemis.read import geojson
+from gridemis.read.batch import Batch, Block, Tally
 from gridemis.read.crs import CrsText, crs_name, file_crs
 from gridemis.read.encoding import codec_named, detect_encoding
 from gridemis.read.files import FilePattern, InputFile, find_files, readable, sidecar
-from gridemis.read.geometry import repair, report_repairs
+from gridemis.read.geometry import report_repairs
 from gridemis.read.spec import Encoding, Where
 from gridemis.read.text import as_text, each_distinct, fold, matches
 from gridemis.settings import OneOrMore, Settings
@@ -48,7 +46,7 @@ _SIGNATURES = {
 SUFFIXES = tuple(_SIGNATURES)
 _FOREIGN = re.compile(rb"OGRVRTDataSource|gdal_streamed_alg|WFS_Capabilities|OGRWFSDataSource")
 _PARQUET, _OSM = (".parquet", ".geoparquet"), (".pbf", ".osm")
-_BATCH_FEATURES = 100_000
+_BLOCK_FEATURES = 50_000
 _SAMPLED_DBF_BYTES = 2**24
 
 
@@ -58,19 +56,6 @@ class LayerSpec(Settings):
     crs: CrsText | None = None
     encoding: Encoding | None = None
     where: Where = Field(default_factory=dict)
-
-
-@dataclass
-class Batch:
-    """Some features: their geometries, the columns asked for, and their numbers in the file."""
-
-    shapes: np.ndarray
-    values: dict[str, np.ndarray]
-    numbers: np.ndarray
-
-    def part(self, keep: np.ndarray) -> "Batch":
-        values = {name: column[keep] for name, column in self.values.items()}
-        return Batch(self.shapes[keep], values, self.numbers[keep])
 
 
 def _dbf_encoding(path: Path, name: str, expected: Sequence[str]) -> str:
@@ -108,26 +93,11 @@ def _osm_tag(tags: np.ndarray, key: str) -> np.ndarray:
     )
 
 
-def _check_degrees(name: str, bounds: np.ndarray) -> None:
-    x, y = np.abs(bounds[[0, 2]]).max(), np.abs(bounds[[1, 3]]).max()
-    if x > 361 or y > 181:
-        raise InputError(
-            f"{name}: its CRS is in degrees, but its coordinates reach {max(x, y):,.0f}. "
-            "Add the right crs: beside file: (in Taiwan, mostly EPSG:3826)."
-        )
-    if y > 90.001:
-        raise InputError(
-            f"{name}: latitudes reach {y:.1f}°, so lon and lat are probably swapped. "
-            "Swap them back in a GIS."
-        )
-
-
 class Layer:
-    """One vector file. ``bounds`` holds all the features that `batches` has seen, wanted or not."""
+    """One vector file."""
 
     def __init__(self, file: InputFile, spec: LayerSpec) -> None:
         self.file, self.spec, self.name = file, spec, file.name
-        self.bounds = np.array([np.inf, np.inf, -np.inf, -np.inf])
         self.encoding: str | None = None
         self._dbf: str | None = None
         self._geometry = ""
@@ -214,11 +184,11 @@ class Layer:
         if self.file.suffix in _PARQUET:
             with pq.ParquetFile(path) as parquet:
                 for table in parquet.iter_batches(
-                    _BATCH_FEATURES, columns=[*columns, self._geometry]
+                    _BLOCK_FEATURES, columns=[*columns, self._geometry]
                 ):
                     yield table, table[self._geometry]
             return
-        options = {"encoding": self._dbf, "batch_size": _BATCH_FEATURES, "use_pyarrow": True}
+        options = {"encoding": self._dbf, "batch_size": _BLOCK_FEATURES, "use_pyarrow": True}
         # GDAL's own remarks on geometries are covered by our count of repairs.
         with (
             warnings.catch_warnings(action="ignore", category=RuntimeWarning),
@@ -227,29 +197,17 @@ class Layer:
             for table in reader:
                 yield table, table[meta["geometry_name"] or "wkb_geometry"]
 
-    def _batch(
-        self, table: Any, wkb: Any, names: dict[str, str], first: int, counts: Counter
-    ) -> Batch:
-        """The features that pass ``where``."""
+    def _block(self, table: Any, wkb: Any, names: dict[str, str], first: int) -> Block:
         values = {}
         for wanted, name in names.items():
             column = table[name].to_numpy(zero_copy_only=False)
             values[wanted] = _osm_tag(column, wanted) if name == "other_tags" != wanted else column
-        raw = wkb.to_numpy(zero_copy_only=False)
-        shapes = shapely.from_wkb(raw, on_invalid="ignore")
-        broken = shapely.is_missing(shapes) & wkb.is_valid().to_numpy(zero_copy_only=False)
-        shapes[broken] = shapely.from_wkb(raw[broken], on_invalid="fix")
-        counts["unclosed, closed"] += int((~shapely.is_missing(shapes[broken])).sum())
-        if np.isfinite(box := shapely.total_bounds(shapes) if len(shapes) else self.bounds).all():
-            self.bounds = np.r_[np.minimum(self.bounds, box)[:2], np.maximum(self.bounds, box)[2:]]
-            if self.crs.is_geographic:
-                _check_degrees(self.name, box)
-        keep = np.ones(len(shapes), bool)
+        keep = np.ones(len(wkb), bool)
         for key, allowed in self.spec.where.items():
             anything = allowed == ["*"]
             keep &= ~matches(values[key], [""]) if anything else matches(values[key], allowed)
-        shapes[keep] = repair(shapes[keep], counts)
-        return Batch(shapes, values, np.arange(len(shapes)) + first).part(keep)
+        wkb = wkb.storage if isinstance(wkb, pa.ExtensionArray) else wkb
+        return Block(self.name, self.crs.is_geographic, wkb, values, first, keep)
 
     @property
     def columns(self) -> list[str]:
@@ -262,26 +220,36 @@ class Layer:
             for column in [*columns, *self.spec.where]:
                 self._column(layer, column)
 
-    def batches(self, columns: Sequence[str], keep_empty: bool = False) -> Iterator[Batch]:
-        """The features that pass ``where`` and, unless all are kept, have a geometry."""
-        counts: Counter[str] = Counter()
-        seen = used = 0
+    @property
+    def block_count(self) -> int:
+        """0 if the file does not say."""
+        return -(-self.size // _BLOCK_FEATURES)
+
+    def blocks(self, columns: Sequence[str]) -> Iterator[Block]:
+        seen = 0
         with self._opened() as path:
             for layer in self._layers:
                 names = {c: self._column(layer, c) for c in [*columns, *self.spec.where]}
-                tables = self._tables(path, layer, list(dict.fromkeys(names.values())))
-                steps = self.size // _BATCH_FEATURES + 1
-                for table, wkb in journal.track(f"Reading {self.name}", tables, steps):
-                    batch = self._batch(table, wkb, names, seen + 1, counts)
-                    batch = batch if keep_empty else batch.part(~shapely.is_missing(batch.shapes))
-                    seen, used = seen + len(table), used + len(batch.shapes)
-                    yield batch
-        report_repairs(self.name, counts)
+                for table, wkb in self._tables(path, layer, list(dict.fromkeys(names.values()))):
+                    if len(wkb):
+                        yield self._block(table, wkb, names, seen + 1)
+                    seen += len(wkb)
+
+    def record(self, tally: Tally) -> None:
+        report_repairs(self.name, tally.repairs)
         journal.record_input({
             "file": self.name, "sha256": self.file.checksum(), "crs": crs_name(self.crs),
-            "encoding": self.encoding or "utf-8", "features_used": used,
-            "features_left_out": seen - used, "repairs": dict(+counts),
+            "encoding": self.encoding or "utf-8", "features_used": tally.used,
+            "features_left_out": tally.seen - tally.used, "repairs": dict(+tally.repairs),
         })  # fmt: skip
+
+    def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
+        """The features that pass ``where``, with a geometry or without."""
+        tally = Tally()
+        for block in journal.track(f"Reading {self.name}", self.blocks(columns), self.block_count):
+            tally.used += int(block.wanted.sum())
+            yield block.decoded(tally).part(block.wanted)
+        self.record(tally)
 
 
 def open_layers(spec: LayerSpec) -> list[Layer]:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,20 +28,21 @@ _CACHE_BYTES = 128 * 2**20
 
 @dataclass
 class Raster:
-    """One band of an open raster. ``transform`` takes (column, row) to x, y in ``crs``."""
+    """One band of a raster. ``transform`` takes (column, row) to x, y in ``crs``.
+
+    It holds no open file, so any thread or worker can read from it.
+    """
 
     name: str
-    dataset: Any
-    band: int
     crs: CRS
-
-    @property
-    def transform(self) -> Affine:
-        return self.dataset.transform
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.dataset.shape
+    transform: Affine
+    shape: tuple[int, int]
+    block: tuple[int, int]
+    band: int
+    units: str
+    # What GDAL opens, with which driver; and the file behind it, with its size and time.
+    source: tuple[str, str]
+    file: tuple[Path, int, float]
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -58,23 +59,51 @@ class Raster:
         dx, dy = x - t.c, y - t.f
         return (t.e * dx - t.b * dy) / t.determinant, (t.a * dy - t.d * dx) / t.determinant
 
+    def _check_unchanged(self) -> None:
+        path, size, time = self.file
+        if (
+            not path.is_file()
+            or path.stat().st_size != size
+            or abs(path.stat().st_mtime - time) > 2
+        ):
+            raise InputError(
+                f"{self.name}: has changed during the run, or a worker does not see it at {path}. "
+                "For a cluster, unzip it onto a disk that all the machines share."
+            )
+
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """The values in a window, and which of them are data."""
-        values = self.dataset.read(self.band, window=window)
-        flags, nodata = (
-            self.dataset.mask_flag_enums[self.band - 1],
-            self.dataset.nodatavals[self.band - 1],
-        )
-        if MaskFlags.nodata in flags and values.dtype.kind != "f":
-            valid = values != nodata
-        elif MaskFlags.all_valid in flags:
-            valid = np.ones(values.shape, bool)
-        else:
-            valid = self.dataset.read_masks(self.band, window=window) > 0
-        if values.dtype.kind == "f":
-            valid &= np.isfinite(values)
-        scale, offset = self.dataset.scales[self.band - 1], self.dataset.offsets[self.band - 1]
-        return values if (scale, offset) == (1, 0) else values * scale + offset, valid
+        with _reading(self.name):
+            self._check_unchanged()
+            with rasterio.open(self.source[0], driver=self.source[1], sharing=False) as dataset:
+                return _read(dataset, self.band, window)
+
+
+def _read(dataset: Any, band: int, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    values = dataset.read(band, window=window)
+    flags, nodata = dataset.mask_flag_enums[band - 1], dataset.nodatavals[band - 1]
+    if MaskFlags.nodata in flags and values.dtype.kind != "f":
+        # Beside a float, every value would first be made one.
+        valid = values != (int(nodata) if float(nodata).is_integer() else nodata)
+    elif MaskFlags.all_valid in flags:
+        valid = np.ones(values.shape, bool)
+    else:
+        valid = dataset.read_masks(band, window=window) > 0
+    if values.dtype.kind == "f":
+        valid &= np.isfinite(values)
+    scale, offset = dataset.scales[band - 1], dataset.offsets[band - 1]
+    return values if (scale, offset) == (1, 0) else values * scale + offset, valid
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    with readable(name), rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
+        try:
+            yield
+        except RasterioError as error:
+            raise InputError(
+                f"{name}: cannot be read as a raster ({error}). Export it again."
+            ) from error
 
 
 def _open(path: Path, file: InputFile, variable: str | None) -> Any:
@@ -107,41 +136,44 @@ def _crs_of(dataset: Any) -> Any:
     )
 
 
+def _described(name: str, path: Path, dataset: Any, crs: str | None, band: int | None) -> Raster:
+    if (band or 1) > dataset.count or (band is None and dataset.count > 1):
+        raise InputError(f"{name}: has {dataset.count} band(s). Choose one with band:.")
+    if dataset.transform.is_identity or not dataset.transform.determinant:
+        raise InputError(
+            f"{name}: does not say where its pixels are, or they are not evenly spaced. "
+            "Export it as a georeferenced GeoTIFF."
+        )
+    pixels, block, band = dataset.width * dataset.height, dataset.block_shapes[0], band or 1
+    limits.enforce(name, pixels, limits.RASTER_PIXELS, "pixels", "Split it into tiles.")
+    limits.enforce(
+        name, np.prod(block), limits.RASTER_BLOCK_PIXELS, "pixels in a block", "Tile it."
+    )
+    return Raster(
+        name, file_crs(name, _crs_of(dataset), crs), dataset.transform, dataset.shape, block, band,
+        dataset.units[band - 1] or dataset.tags().get("units", ""), (dataset.name, dataset.driver),
+        (path, path.stat().st_size, path.stat().st_mtime),
+    )  # fmt: skip
+
+
 @contextmanager
 def open_raster(
     file: InputFile, crs: str | None, variable: str | None, band: int | None
 ) -> Iterator[Raster]:
     name = file.name
-    try:
-        with (
-            readable(name),
-            file.on_disk() as path,
-            rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
-            _open(path, file, variable) as dataset,
-        ):
-            if (band or 1) > dataset.count or (band is None and dataset.count > 1):
-                raise InputError(f"{name}: has {dataset.count} band(s). Choose one with band:.")
-            if dataset.transform.is_identity or not dataset.transform.determinant:
-                raise InputError(
-                    f"{name}: does not say where its pixels are, or they are not evenly spaced. "
-                    "Export it as a georeferenced GeoTIFF."
-                )
-            pixels, block = dataset.width * dataset.height, np.prod(dataset.block_shapes[0])
-            limits.enforce(name, pixels, limits.RASTER_PIXELS, "pixels", "Split it into tiles.")
-            limits.enforce(name, block, limits.RASTER_BLOCK_PIXELS, "pixels in a block", "Tile it.")
-            raster = Raster(name, dataset, band or 1, file_crs(name, _crs_of(dataset), crs))
-            if raster.crs.is_geographic and np.abs(raster.bounds).max() > 400:
-                raise InputError(f"{name}: its CRS is in degrees, but it is not. State its crs:.")
-            if raster.crs.is_geographic and np.abs(raster.bounds[1::2]).min() > 90:
-                raise InputError(
-                    f"{name}: its latitudes are beyond 90°, so lon and lat are probably swapped. "
-                    "Save it with the dimensions (lat, lon)."
-                )
-            yield raster
-    except RasterioError as error:
-        raise InputError(
-            f"{name}: cannot be read as a raster ({error}). Export it again."
-        ) from error
+    with ExitStack() as stack:
+        with _reading(name):
+            path = stack.enter_context(file.on_disk()).absolute()
+            with _open(path, file, variable) as dataset:
+                raster = _described(name, path, dataset, crs, band)
+        if raster.crs.is_geographic and np.abs(raster.bounds).max() > 400:
+            raise InputError(f"{name}: its CRS is in degrees, but it is not. State its crs:.")
+        if raster.crs.is_geographic and np.abs(raster.bounds[1::2]).min() > 90:
+            raise InputError(
+                f"{name}: its latitudes are beyond 90°, so lon and lat are probably swapped. "
+                "Save it with the dimensions (lat, lon)."
+            )
+        yield raster
 
 
 def record_raster(file: InputFile, raster: Raster) -> None:

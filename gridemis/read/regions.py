@@ -1,21 +1,25 @@
 """The regions of a run: Taiwan's, or those of the user's own layer."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import shapely
 from pydantic import Field
+from pyproj import CRS
 
-from gridemis import journal
+from gridemis import cache, journal
 from gridemis.errors import InputError, at_rows, listing
+from gridemis.read.files import find_files
 from gridemis.read.geometry import reproject
-from gridemis.read.layer import LayerSpec, open_layers
+from gridemis.read.layer import SUFFIXES, LayerSpec, open_layers
 from gridemis.read.places import CURRENT, NOWHERE, Places
 from gridemis.read.taiwan import HEADERS, taiwan
 from gridemis.read.text import as_text, clean, each_distinct
 from gridemis.settings import OneOrMore
 
+T = TypeVar("T")
 # Neighbours that were digitised apart overlap in slivers; more than this share is a fault.
 _OVERLAP_SHARE = 1e-3
 
@@ -30,12 +34,13 @@ class RegionsSpec(LayerSpec):
         return value
 
 
-def _features(spec: RegionsSpec) -> tuple[pd.DataFrame, Any]:
+def _features(spec: RegionsSpec) -> tuple[dict[str, list[str]], np.ndarray, str]:
+    """The columns of the levels, the shapes, and their CRS."""
     columns = list(dict.fromkeys(column for group in spec.levels.values() for column in group))
     layers = open_layers(spec)
     frames = []
     for layer in layers:
-        for batch in layer.batches(columns, keep_empty=True):
+        for batch in layer.batches(columns):
             if (empty := shapely.is_missing(batch.shapes)).any():
                 names = map(as_text, batch.values[columns[-1]][empty])
                 journal.warn(
@@ -59,7 +64,9 @@ def _features(spec: RegionsSpec) -> tuple[pd.DataFrame, Any]:
             frames.append(frame.assign(geometry=reproject(batch.shapes, layer.crs, layers[0].crs)))
     if not sum(map(len, frames)):
         raise InputError(f"{layers[0].name}: holds no regions. Check the file, and where:.")
-    return pd.concat(frames, ignore_index=True), layers[0].crs
+    whole = pd.concat(frames, ignore_index=True)
+    texts = {column: whole[column].tolist() for column in columns}
+    return texts, whole["geometry"].to_numpy(), layers[0].crs.srs
 
 
 def _united(shapes: np.ndarray, groups: np.ndarray) -> np.ndarray:
@@ -95,7 +102,13 @@ def _report_overlaps(name: str, places: Places) -> None:
 def read_regions(spec: RegionsSpec | str) -> Places:
     if isinstance(spec, str):
         return taiwan()
-    features, crs = _features(spec)
+    files = find_files(spec.file, SUFFIXES)
+
+    def remembered(step: str, compute: Callable[[], T]) -> T:
+        return cache.remembered(files[0].name, [spec.model_dump(), step], compute, files)
+
+    texts, shapes, crs = remembered("features", lambda: _features(spec))
+    features = pd.DataFrame(texts, dtype=object)
     tables: list[pd.DataFrame] = []
     spellings, owners = [], [np.full(len(features), NOWHERE)]
     for depth, (code, *names) in enumerate(spec.levels.values()):
@@ -111,14 +124,13 @@ def read_regions(spec: RegionsSpec | str) -> Places:
         spellings += [(text, place, CURRENT) for place, text in table["code"].items()]
         tables.append(table)
         owners.append(owner)
-    shapes = features["geometry"].to_numpy()
     places = Places(
         levels=list(spec.levels),
-        crs=crs,
+        crs=CRS(crs),
         table=pd.concat(tables),
-        level_shapes=lambda depth: _united(shapes, owners[depth + 1]),
+        level_shapes=lambda d: remembered(f"level {d}", lambda: _united(shapes, owners[d + 1])),
         spellings=lambda: spellings,
         headers={level: [*own, *HEADERS.get(level, [])] for level, own in spec.levels.items()},
     )
-    _report_overlaps(spec.file[0].text, places)
+    remembered("overlaps", lambda: _report_overlaps(spec.file[0].text, places))
     return places

@@ -87,7 +87,9 @@ def _draw_overlays(axes: Any, picture: Picture) -> None:
             axes.add_collection(lines)
     for (label, xy), marker in zip(picture.points.items(), "^o", strict=False):
         if len(xy):
-            axes.scatter(*xy.T, 22, "white", marker=marker, edgecolors="black", label=label, zorder=4)
+            axes.scatter(
+                *xy.T, 22, "white", marker=marker, edgecolors="black", label=label, zorder=4
+            )
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower left", fontsize=8, framealpha=0.9)
 

@@ -119,7 +119,7 @@ def from_geotiff(file: InputFile, spec: Result) -> Field:
         return Field(
             grid,
             values,
-            raster.dataset.units[raster.band - 1] or raster.dataset.tags().get("units", ""),
+            raster.units,
         )
 
 

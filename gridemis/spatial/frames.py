@@ -14,9 +14,9 @@ from scipy import sparse
 
 from gridemis import journal
 from gridemis.errors import InputError, at_rows, listing, suggestion
+from gridemis.read.batch import Batch
 from gridemis.read.crs import as_crs
 from gridemis.read.geometry import repair, report_repairs
-from gridemis.read.layer import Batch
 from gridemis.settings import explained
 from gridemis.spatial import vector
 from gridemis.spatial.dataset import empty_dataset
@@ -26,6 +26,7 @@ from gridemis.spatial.placement import spread, warn_of_partial_cover
 from gridemis.spatial.plane import mended, near_grid, to_plane
 from gridemis.spatial.spec import AREA, SurrogateSpec, Weighing
 from gridemis.spatial.surrogate import Zones, open_surrogate
+from gridemis.spatial.weighing import Scales, columns_for
 
 
 def _shapes(frame: Any, name: str) -> tuple[np.ndarray, CRS]:
@@ -75,11 +76,14 @@ def _surrogate_amounts(
         ) from None
     shapes, crs = _shapes(frame, "surrogate")
     known = list(getattr(frame, "columns", []))
-    for column in set(vector.columns_for(how)) - set(known):
+    for column in set(columns_for(how)) - set(known):
         raise InputError(f"surrogate has no column {column}. {suggestion(column, known)}")
-    values = {column: frame[column].to_numpy() for column in vector.columns_for(how)}
+    values = {column: frame[column].to_numpy() for column in columns_for(how)}
     batch = Batch(shapes, values, np.arange(len(shapes)) + 1).part(~shapely.is_missing(shapes))
-    features = vector.weighed("surrogate", crs, [batch], how)
+    scales = Scales("surrogate", how)
+    factors = scales.factors(batch)
+    scales.report()
+    features = vector.Features(batch.shapes[factors > 0], crs, factors[factors > 0])
     amounts = vector.vector_amounts("surrogate", features, bool(how.total), zones, grid)
     return amounts, vector.share_covered([(frame.total_bounds, crs)], zones, grid)
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 from pyproj import CRS, Geod, Proj
-from scipy.interpolate import RectBivariateSpline
 
 from gridemis.read.crs import LONLAT, metres_per_unit, transform
 from gridemis.spatial.grid import Grid, cell_size_m
+from gridemis.spatial.smooth import approximated
 
+SCALE_SHARE = 1e-8
 _EARTH = Geod(ellps="WGS84")
 _DIFFERENCE_STEP_M = 100.0
-_SPLINE_NODES = 33
 
 
 def _on_ellipsoid(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
@@ -36,18 +36,16 @@ def area_scale(crs: CRS, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
     A row of x and a column of y stand for their whole lattice, which is quicker to fill.
     """
-    is_lattice = x.shape != y.shape
-    x, y = np.broadcast_arrays(x, y)
     if crs.is_geographic:
         lat = np.radians(np.clip(y, -90, 90))
-        return (_EARTH.b * np.pi / 180) ** 2 * np.cos(lat) / (1 - _EARTH.es * np.sin(lat) ** 2) ** 2
-    if x.size > 4 * _SPLINE_NODES**2:
-        nodes = [np.linspace(v.min() - 1, v.max() + 1, _SPLINE_NODES) for v in (x, y)]
-        scale = _measured_scale(crs, *np.meshgrid(*nodes, indexing="ij"))
-        if np.isfinite(scale).all():
-            spline = RectBivariateSpline(*nodes, scale)
-            return spline(x[0], y[:, 0]).T if is_lattice else spline.ev(x, y)
-    return np.nan_to_num(_measured_scale(crs, x, y))
+        scale = (
+            (_EARTH.b * np.pi / 180) ** 2 * np.cos(lat) / (1 - _EARTH.es * np.sin(lat) ** 2) ** 2
+        )
+        return np.broadcast_arrays(x, scale)[1]
+    (scale,) = approximated(
+        lambda x, y: [_measured_scale(crs, x, y)], x, y, lambda true: SCALE_SHARE * true.min()
+    )
+    return np.nan_to_num(scale)
 
 
 def lengths_m(crs: CRS, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

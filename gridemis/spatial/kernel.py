@@ -9,13 +9,12 @@ collects the latter.
 import math
 
 import numpy as np
-from numba import njit
+
+from gridemis.compiler import compiled
 
 # What is left of the running sum after a polygon has been crossed is round-off below this.
 _NOISE = 1e-12
 _BAND_CELLS = 2**18
-
-compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 
 @compiled

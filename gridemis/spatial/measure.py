@@ -194,6 +194,21 @@ def scaled(amounts: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((data, amounts.indices, amounts.indptr), shape=amounts.shape)
 
 
+class SparseSum:
+    """Adds matrices of like size first, so that many small ones cost no more than n log n."""
+
+    def __init__(self, rows: int, grid: Grid) -> None:
+        self._terms = [sparse.csr_array((rows, grid.size + 1))]
+
+    def add(self, term: sparse.csr_array) -> None:
+        while self._terms and self._terms[-1].nnz <= 2 * term.nnz:
+            term = self._terms.pop() + term
+        self._terms.append(term)
+
+    def total(self) -> sparse.csr_array:
+        return sum(self._terms[-2::-1], self._terms[-1])
+
+
 def as_shares(amounts: sparse.csr_array) -> sparse.csr_array:
     """Each row over its sum. Empty rows stay empty."""
     totals = amounts.sum(axis=1)

@@ -9,9 +9,12 @@ import math
 
 import numpy as np
 
-from gridemis.spatial.kernel import bounds, compiled, signed_area, split_edge, with_room
+from gridemis.compiler import compiled
+from gridemis.spatial.kernel import bounds, signed_area, split_edge, with_room
 
 _EMPTY_AREA = 1e-14
+# The running sums of so many pixels stay in the processor's cache.
+_BAND_PIXELS = 2**16
 
 
 @compiled
@@ -91,71 +94,102 @@ def cut_rings(
 
 
 @compiled
-def running_sums(
-    values: np.ndarray, valid: np.ndarray, factors: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _running_sums(
+    values: np.ndarray, valid: np.ndarray, weights: np.ndarray, factors: np.ndarray,
+    sums: np.ndarray, counts: np.ndarray,
+) -> None:  # fmt: skip
     """Running sums along each row, from 0, of value × factor and of the count of valid pixels.
 
     ``factors`` holds each row's factor at evenly spaced knots from its first pixel to its last.
+    If there are ``weights``, a value stands for the weight that it indexes.
     """
     height, width = values.shape
-    sums, counts = np.empty((height, width + 1)), np.empty((height, width + 1), np.int32)
-    spans = factors.shape[1] - 1
+    spans, is_indexed = factors.shape[1] - 1, len(weights) > 0
     spacing = max(width - 1, 1) / spans
     for row in range(height):
-        total, count, column = 0.0, 0, 0
+        total, count, first = 0.0, 0, 0
+        own, is_data, totals, counted = values[row], valid[row], sums[row, 1:], counts[row, 1:]
         sums[row, 0], counts[row, 0] = 0.0, 0
         for span in range(spans):
             stop = width if span == spans - 1 else int((span + 1) * spacing) + 1
             slope = (factors[row, span + 1] - factors[row, span]) / spacing
-            start = factors[row, span] - slope * span * spacing
-            while column < stop:
-                if valid[row, column]:
-                    total, count = total + values[row, column] * (start + slope * column), count + 1
-                column += 1
-                sums[row, column], counts[row, column] = total, count
-    return sums, counts
+            factor = factors[row, span] + slope * (first - span * spacing)
+            for column in range(np.uint64(first), np.uint64(stop)):
+                if is_data[column]:
+                    value = weights[np.uint64(own[column])] if is_indexed else own[column]
+                    total, count = total + value * factor, count + 1
+                totals[column], counted[column], factor = total, count, factor + slope
+            first = stop
 
 
 @compiled
-def add_window(
-    points: np.ndarray, table: np.ndarray, chosen: np.ndarray, left: float, bottom: float,
-    sums: np.ndarray, counts: np.ndarray, tilts: np.ndarray, found: np.ndarray,
+def _add_ring(
+    xy: np.ndarray, left: float, bottom: float, sums: np.ndarray, counts: np.ndarray,
+    tilts: np.ndarray, pieces: np.ndarray, found: np.ndarray,
 ) -> None:  # fmt: skip
-    """Add one window's part to the chosen pieces' rows of ``found``: the signed sum of values,
-    the size of its terms (to judge round-off by), and the signed area of valid pixels.
+    height, width = sums.shape[0], sums.shape[1] - 1
+    # Counting from the piece's own first column keeps an empty piece at exactly zero.
+    base = int(min(max(bounds(xy)[0] - left, 0.0), width))
+    total = size = covered = 0.0
+    for i in range(len(xy) - 1):
+        x0, y0, x1, y1 = (
+            xy[i, 0] - left,
+            xy[i, 1] - bottom,
+            xy[i + 1, 0] - left,
+            xy[i + 1, 1] - bottom,
+        )
+        if y0 == y1 or max(y0, y1) <= 0 or min(y0, y1) >= height:
+            continue
+        for k in range(split_edge(x0, y0, x1, y1, width, height, pieces)):
+            row, column = int(pieces[k, 0]), int(pieces[k, 1])
+            if column < 0:
+                continue
+            x, y, dx, dy = pieces[k, 2], pieces[k, 3], pieces[k, 4], pieces[k, 5]
+            after = min(column + 1, width)
+            value = sums[row, after] - sums[row, column]
+            before = sums[row, column] - sums[row, base] + value * x
+            term = dy * (before * (1 + tilts[row] * (y - 0.5)) + tilts[row] * value * dx * dy / 12)
+            total, size = total + term, size + abs(term)
+            is_valid = counts[row, after] - counts[row, column]
+            covered += dy * (counts[row, column] - counts[row, base] + is_valid * x)
+    found[0], found[1], found[2] = found[0] + total, found[1] + size, found[2] + covered
+
+
+@compiled
+def window_sums(
+    values: np.ndarray, valid: np.ndarray, weights: np.ndarray, factors: np.ndarray,
+    tilts: np.ndarray, points: np.ndarray, starts: np.ndarray, left: float, bottom: float,
+) -> np.ndarray:  # fmt: skip
+    """For each piece, within one window: the signed sum of values, the size of its terms (to judge
+    round-off by), and the signed area of valid pixels. ``starts`` are offsets into ``points``.
 
     ``tilts`` is, for each row, how much the ground area changes from a pixel's one edge to the
     other, as a share; it is what makes a part of a lon/lat pixel weigh its true area.
     """
-    height, width = sums.shape[0], sums.shape[1] - 1
-    pieces = np.empty((width + height + 3, 6))
-    for index in chosen:
-        xy = points[table[index, 2] : table[index, 3]]
-        # Counting from the piece's own first column keeps an empty piece at exactly zero.
-        base = int(min(max(bounds(xy)[0] - left, 0.0), width))
-        for i in range(len(xy) - 1):
-            x0, y0, x1, y1 = (
-                xy[i, 0] - left,
-                xy[i, 1] - bottom,
-                xy[i + 1, 0] - left,
-                xy[i + 1, 1] - bottom,
-            )
-            for k in range(split_edge(x0, y0, x1, y1, width, height, pieces) if y0 != y1 else 0):
-                row, column = int(pieces[k, 0]), int(pieces[k, 1])
-                if column < 0:
-                    continue
-                x, y, dx, dy = pieces[k, 2], pieces[k, 3], pieces[k, 4], pieces[k, 5]
-                after = min(column + 1, width)
-                value = sums[row, after] - sums[row, column]
-                before = sums[row, column] - sums[row, base] + value * x
-                term = dy * (
-                    before * (1 + tilts[row] * (y - 0.5)) + tilts[row] * value * dx * dy / 12
+    (height, width), count = values.shape, len(starts) - 1
+    band = min(max(_BAND_PIXELS // width, 1), height)
+    sums, counts = np.empty((band, width + 1)), np.empty((band, width + 1), np.int32)
+    pieces, found, rows = (
+        np.empty((width + band + 3, 6)),
+        np.zeros((count, 3)),
+        np.empty((count, 2)),
+    )
+    for index in range(count):
+        _, rows[index, 0], _, rows[index, 1] = bounds(points[starts[index] : starts[index + 1]])
+    for top in range(0, height, band):
+        stop, is_summed = min(top + band, height), False
+        own_sums, own_counts, own_tilts = sums[: stop - top], counts[: stop - top], tilts[top:stop]
+        for index in range(count):
+            if rows[index, 0] < bottom + stop and rows[index, 1] > bottom + top:
+                if not is_summed:
+                    own = values[top:stop], valid[top:stop]
+                    _running_sums(own[0], own[1], weights, factors[top:stop], sums, counts)
+                    is_summed = True
+                xy = points[starts[index] : starts[index + 1]]
+                _add_ring(
+                    xy, left, bottom + top, own_sums, own_counts, own_tilts, pieces, found[index]
                 )
-                found[index, 0] += term
-                found[index, 1] += abs(term)
-                is_valid = counts[row, after] - counts[row, column]
-                found[index, 2] += dy * (counts[row, column] - counts[row, base] + is_valid * x)
+    return found
 
 
 @compiled

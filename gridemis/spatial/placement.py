@@ -22,7 +22,7 @@ from gridemis.spatial.grid import Grid
 from gridemis.spatial.measure import as_shares, measure, outside_if_empty
 from gridemis.spatial.plane import near_grid, to_plane
 from gridemis.spatial.spec import AREA
-from gridemis.spatial.surrogate import Surrogate, Zones
+from gridemis.spatial.surrogate import FileLayer, Surrogate, Zones
 
 # Coasts and boundaries differ between files, so a little is always missing.
 _COVERED_ENOUGH = 0.9
@@ -114,16 +114,25 @@ def _try_surrogate(
     grid: Grid,
 ) -> None:
     """Place the targets that hold some of the surrogate."""
-    members = places.members(place, max(depth, places.grain[place].max()))
+    depth = max(depth, places.grain[place].max())
+    members = places.members(place, depth)
     units = np.unique(members.indices)
+    if isinstance(surrogate, FileLayer):
+        # Every region on the grid is measured, so that the cache also serves the next table.
+        every = places.at_depth(places.depth[place].min())
+        every = every[near_grid(places.shapes(every), places.crs, grid)]
+        units = np.union1d(units, places.members(every, depth).indices)
     zones = Zones.of(units, places, grid)
     held = ~shapely.is_missing(zones.shapes)
     zones, members = Zones(zones.shapes[held], units[held]), members[:, units[held]]
     amounts, covered = surrogate.amounts(zones, grid)
+    own = np.unique(members.indices)
+    amounts, covered, members = amounts[own], covered[own], members[:, own]
+    zones = Zones(zones.shapes[own], zones.ids[own])
     shares = as_shares(members.multiply(amounts.sum(axis=1)).tocsr())
     found = np.flatnonzero(shares.sum(axis=1) > 0)
     builder.add(
-        targets[found], name, units[held], outside_if_empty(as_shares(amounts), grid), shares[found]
+        targets[found], name, zones.ids, outside_if_empty(as_shares(amounts), grid), shares[found]
     )
     areas = shapely.area(zones.shapes)
     first = found[np.unique(place[found], return_index=True)[1]]

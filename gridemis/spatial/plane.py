@@ -13,11 +13,17 @@ from gridemis.spatial.grid import Grid
 # A layer that reaches less far than this into a region only touches it: the overlap is the
 # rounding of two files' coordinates, and must not draw the region's emissions onto its edge.
 TOUCH_M = 0.5
+# More than this share of a feature is no mere touch, however thin.
+MUCH = 0.01
 
 
 def may_reach(shapes: np.ndarray, crs: CRS, box: np.ndarray | None) -> np.ndarray:
     """Which shapes may meet a box in their own CRS. With no box, all may."""
-    west, south, east, north = shapely.bounds(shapes).T
+    return boxes_may_reach(shapely.bounds(shapes).T, crs, box)
+
+
+def boxes_may_reach(bounds: np.ndarray, crs: CRS, box: np.ndarray | None) -> np.ndarray:
+    west, south, east, north = bounds
     if box is None:
         return np.isfinite(west)
     turns = (-360, 0, 360) if crs.is_geographic else (0,)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import shapely
@@ -10,49 +11,22 @@ from rasterio.windows import Window
 from scipy import sparse
 
 from gridemis import journal
-from gridemis.errors import InputError, listing
+from gridemis.errors import listing
+from gridemis.parallel import in_parallel
 from gridemis.read.crs import metres_per_unit, transform, transform_bounds
 from gridemis.read.files import InputFile
 from gridemis.read.geometry import EDGE_STEP_M
 from gridemis.read.raster import Raster, open_raster, record_raster
-from gridemis.spatial import pixel_kernel
+from gridemis.spatial import pixel_kernel, smooth
 from gridemis.spatial.grid import Grid
-from gridemis.spatial.ground import area_scale
-from gridemis.spatial.measure import matrix, rings_of, scaled
+from gridemis.spatial.measure import SparseSum, matrix, rings_of, scaled
 from gridemis.spatial.plane import TOUCH_M, may_reach
 from gridemis.spatial.spec import SurrogateSpec
-from gridemis.spatial.vector import NO_DATA
+from gridemis.spatial.window import Pieces, Tile, class_weights, summed
 
 WINDOW_PIXELS = 2048
 BATCH_CELLS = 1_000_000
 _ROUND_OFF = 1e-11
-_FLOAT_FILL = 1e30
-# Pixel areas are interpolated between knots this far apart, which is right to 1 in 10⁷.
-_KNOT_SPACING_M = 4000.0
-
-
-def class_weights(name: str, spec: SurrogateSpec) -> dict[float, float]:
-    try:
-        return {float(value): weight for value, weight in (spec.classes or {}).items()}
-    except ValueError:
-        raise InputError(f"{name}: a raster's classes are numbers. Correct classes:.") from None
-
-
-def _pixel_areas(raster: Raster, window: Window) -> tuple[np.ndarray, np.ndarray]:
-    """For each row: a pixel's true m² at evenly spaced knots, and its change across the row."""
-    size_m = abs(raster.transform.determinant) ** 0.5 * metres_per_unit(raster.crs)
-    along = 2 if raster.crs.is_geographic else int(window.width * size_m / _KNOT_SPACING_M) + 2
-    columns = (
-        window.col_off
-        + 0.5
-        + np.linspace(0, max(window.width - 1, 1), min(along, max(window.width, 2)))
-    )
-    rows = window.row_off + np.arange(2 * window.height + 1) / 2
-    x, y = raster.from_pixels(*np.meshgrid(columns, rows))
-    areas = area_scale(raster.crs, x, y) * abs(raster.transform.determinant)
-    before, middle, after = areas[:-1:2], areas[1::2], areas[2::2]
-    mean = (before + 4 * middle + after) / 6
-    return mean, (after - before).mean(axis=1) / np.maximum(mean.mean(axis=1), 1e-300)
 
 
 def _windows(
@@ -68,7 +42,7 @@ def _windows(
     )
     near = np.flatnonzero((east > 0) & (west < width) & (north > 0) & (south < height))
     # A file stored in strips is read in whole strips, or each would be unpacked many times.
-    across = width if raster.dataset.block_shapes[0][1] == width else WINDOW_PIXELS
+    across = width if raster.block[1] == width else WINDOW_PIXELS
     down = max(WINDOW_PIXELS**2 // across, 1) if across > WINDOW_PIXELS else WINDOW_PIXELS
     for top in range(0, height, down) if len(near) else ():
         band = near[(north[near] > top) & (south[near] < top + down)]
@@ -79,6 +53,14 @@ def _windows(
                 x1 = int(np.ceil(min(east[chosen].max(), left + across, width)))
                 y1 = int(np.ceil(min(north[chosen].max(), top + down, height)))
                 yield Window(x0, y0, x1 - x0, y1 - y0), chosen
+
+
+def _rings_at(points: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The points of some pieces alone, and the offsets into them."""
+    lengths = table[:, 3] - table[:, 2]
+    starts = np.r_[0, np.cumsum(lengths)]
+    index = np.repeat(table[:, 2] - starts[:-1], lengths) + np.arange(starts[-1])
+    return points.take(index, axis=0), starts
 
 
 def _offset_between(raster: Raster, other: Raster) -> tuple[int, int] | None:
@@ -93,25 +75,6 @@ def _offset_between(raster: Raster, other: Raster) -> tuple[int, int] | None:
 
 
 @dataclass
-class _Tile:
-    """A raster, and the earlier tiles that overlap it, which win."""
-
-    raster: Raster
-    earlier: list[tuple[Raster, tuple[int, int]]]
-
-    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        values, valid = self.raster.read(window)
-        for other, (column, row) in self.earlier:
-            x0, y0 = window.col_off + column, window.row_off + row
-            left, right = max(x0, 0), min(x0 + window.width, other.shape[1])
-            top, bottom = max(y0, 0), min(y0 + window.height, other.shape[0])
-            if left < right and top < bottom:
-                taken = other.read(Window(left, top, right - left, bottom - top))[1]
-                valid[top - y0 : bottom - y0, left - x0 : right - x0] &= ~taken
-        return values, valid
-
-
-@dataclass
 class _Job:
     spec: SurrogateSpec
     grid: Grid
@@ -119,53 +82,12 @@ class _Job:
     densest: float = 0.0
     classes_seen: set[float] = field(default_factory=set)
 
-    def _values(self, tile: _Tile, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        values, valid = tile.read(window)
-        name = tile.raster.name
-        if self.spec.classes:
-            weights = class_weights(name, self.spec)
-            unseen = weights.keys() - self.classes_seen
-            self.classes_seen |= {value for value in unseen if (values == value).any()}
-            if values.dtype == np.uint8:
-                return np.array([weights.get(v, 0.0) for v in range(256)])[values], valid
-            return np.select([values == v for v in weights], list(weights.values()), 0.0), valid
-        if (negative := valid & (values < 0)).any():
-            if (values[negative] > NO_DATA).any():
-                row, column = np.argwhere(negative & (values > NO_DATA))[0]
-                raise InputError(
-                    f"{name}, row {window.row_off + row + 1}, "
-                    f"column {window.col_off + column + 1}: "
-                    f"the amount {values[row, column]:g} is negative. If it means no data, set "
-                    "the file's no-data value; if the pixels are classes, add classes:."
-                )
-            journal.warn(f"{name}: values of {NO_DATA} and below are taken as no data.")
-        # A file may mark no data by its type's largest value, and not say so.
-        fill = _FLOAT_FILL if values.dtype.kind == "f" else np.iinfo(values.dtype).max
-        if (filled := valid & (values >= fill) & (values.itemsize > 1)).any():
-            journal.warn(f"{name}: values of {fill:g} and above are taken as no data.")
-        return values.astype(float), valid & ~negative & ~filled
-
-    def _add_window(self, tile: _Tile, window: Window, shift: float, *pieces: np.ndarray) -> None:
-        points, table, chosen, found = pieces
-        values, valid = self._values(tile, window)
-        areas, tilts = _pixel_areas(tile.raster, window)
-        factors = areas if self.spec.classes else np.ones((window.height, 2))
-        sums, counts = pixel_kernel.running_sums(values, valid, factors)
-        densest = (
-            max(self.spec.classes.values())
-            if self.spec.classes
-            else values.max(where=valid, initial=0) / areas.max()
-        )
-        self.densest = max(self.densest, densest)
-        left, top = window.col_off - shift, float(window.row_off)
-        pixel_kernel.add_window(points, table, chosen, left, top, sums, counts, tilts, found)
-
     def _to_pixels(self, raster: Raster) -> tuple[Callable, float]:
         """A function from cell to pixel units, and the longest edge that it leaves straight."""
         grid, move = self.grid, transform(self.grid.crs, raster.crs)
 
         def to_pixels(points: np.ndarray, table: np.ndarray) -> np.ndarray:
-            x, y = move(*(points * grid.cell + grid.origin).T)
+            x, y = smooth.moved(grid.crs, raster.crs, *(points * grid.cell + grid.origin).T)
             if raster.crs.is_geographic and grid.crs.is_projected:
                 first = np.repeat(x[table[:, 2]], table[:, 3] - table[:, 2])
                 x = x - 360 * np.rint((x - first) / 360)
@@ -180,7 +102,7 @@ class _Job:
         )
         return to_pixels, np.inf if same_plane else EDGE_STEP_M / metres_per_unit(grid.crs)
 
-    def _batch(self, tile: _Tile, zones: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    def _batch(self, tile: Tile, zones: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
         grid, raster, rings = self.grid, tile.raster, rings_of(zones, self.grid)
         to_pixels, step = self._to_pixels(raster)
         points, table = pixel_kernel.cut_rings(
@@ -200,10 +122,17 @@ class _Job:
             else 0.0
         )
         tasks = [
-            (w, s, chosen) for s in {-turn, 0.0, turn} for w, chosen in _windows(raster, extents, s)
+            (w, s, chosen)
+            for s in sorted({-turn, 0.0, turn})
+            for w, chosen in _windows(raster, extents, s)
         ]
-        for window, shift, chosen in journal.track(f"Reading {raster.name}", tasks, len(tasks)):
-            self._add_window(tile, window, shift, points, table, chosen, found)
+        work = partial(summed, tile, class_weights(raster.name, self.spec))
+        items = (Pieces(w, s, *_rings_at(points, table[chosen])) for w, s, chosen in tasks)
+        results = in_parallel(f"Reading {raster.name}", work, items, len(tasks))
+        for (*_, chosen), sums in zip(tasks, results, strict=True):
+            found[chosen] += sums.by_piece
+            self.densest = max(self.densest, sums.densest)
+            self.classes_seen |= sums.classes_seen
         zone, count = rings.owners[table[:, 0]], len(zones)
         # Pixel rows mostly run south, which turns every ring round.
         whole = np.bincount(zone, extents[:, 4], count)
@@ -218,23 +147,19 @@ class _Job:
         self, files: Sequence[InputFile], zones: np.ndarray
     ) -> tuple[sparse.csr_array, np.ndarray]:
         grid, spec = self.grid, self.spec
-        amounts, covered = sparse.csr_array((len(zones), grid.size + 1)), np.zeros(len(zones))
+        amounts, covered = SparseSum(len(zones), grid), np.zeros(len(zones))
         cells = np.minimum(shapely.area(zones) / (grid.cell[0] * grid.cell[1]), grid.size)
         earlier: list[tuple[InputFile, Raster]] = []
+        opened = partial(open_raster, crs=spec.crs, variable=spec.variable, band=spec.band)
         for file in files:
             with ExitStack() as stack:
-                raster = stack.enter_context(open_raster(file, spec.crs, spec.variable, spec.band))
-                tile = _Tile(
-                    raster,
-                    [
-                        (
-                            stack.enter_context(open_raster(f, spec.crs, spec.variable, spec.band)),
-                            offset,
-                        )
-                        for f, other in earlier
-                        if (offset := _offset_between(raster, other))
-                    ],
-                )
+                raster = stack.enter_context(opened(file))
+                overlapping = [
+                    (stack.enter_context(opened(own)), offset)
+                    for own, other in earlier
+                    if (offset := _offset_between(raster, other))
+                ]
+                tile = Tile(raster, overlapping)
                 earlier.append((file, raster))
                 box = transform_bounds(raster.crs, grid.crs, raster.bounds)
                 near = np.flatnonzero(may_reach(zones, grid.crs, box))
@@ -242,10 +167,10 @@ class _Job:
                 for chosen in (near[batch == number] for number in np.unique(batch)):
                     part, share = self._batch(tile, zones[chosen])
                     spread = (np.ones(len(chosen)), (chosen, np.arange(len(chosen))))
-                    amounts = amounts + sparse.csr_array(spread, (len(zones), len(chosen))) @ part
+                    amounts.add(sparse.csr_array(spread, (len(zones), len(chosen))) @ part)
                     covered[chosen] += share
                 record_raster(file, raster)
-        return amounts, covered
+        return amounts.total(), covered
 
 
 def raster_amounts(

@@ -12,6 +12,7 @@ from gridemis.read.spec import Encoding, Tables, Where
 from gridemis.settings import OneOrMore, Scalar, Settings, as_list
 
 AREA = "area"
+NO_DATA = -9999
 VECTOR_KEYS = ("column", "weight", "total", "default", "where", "layer", "encoding")
 RASTER_KEYS = ("variable", "band")
 

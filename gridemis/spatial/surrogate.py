@@ -1,13 +1,16 @@
 """The kinds of surrogate. Each gives its amount in every region and cell."""
 
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from functools import partial
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gridemis import cache
 from gridemis.errors import InputError, Problems, listing, suggestion
 from gridemis.read import layer, raster
 from gridemis.read.coordinates import own_shapes
@@ -19,8 +22,13 @@ from gridemis.spatial import vector
 from gridemis.spatial.grid import Grid
 from gridemis.spatial.measure import as_shares, measure, outside_if_empty
 from gridemis.spatial.plane import mended, to_plane
-from gridemis.spatial.raster import class_weights, raster_amounts
+from gridemis.spatial.raster import raster_amounts
 from gridemis.spatial.spec import RASTER_KEYS, VECTOR_KEYS, SurrogateSpec
+from gridemis.spatial.vector_files import check_features, layer_amounts
+from gridemis.spatial.weighing import columns_for
+from gridemis.spatial.window import class_weights
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -54,41 +62,66 @@ class Area:
 
 
 @dataclass
-class RasterLayer:
+class FileLayer(ABC):
+    """While its files are unchanged, the cache answers for it and they are not even opened."""
+
     files: Sequence[InputFile]
     spec: SurrogateSpec
 
+    @abstractmethod
+    def _open(self) -> None:
+        """Refuse what can be seen without reading all of it."""
+
+    @abstractmethod
+    def _amounts(self, zones: np.ndarray, grid: Grid) -> tuple[sparse.csr_array, np.ndarray]: ...
+
+    def _remembered(self, compute: Callable[[], T], *key: Any) -> T:
+        settings = self.spec.model_dump(exclude={"fallback"})
+        return cache.remembered(self.files[0].name, [settings, *key], compute, self.files)
+
+    def opened(self) -> Self:
+        self._remembered(self._open)
+        return self
+
     def amounts(self, zones: Zones, grid: Grid) -> tuple[sparse.csr_array, np.ndarray]:
-        return raster_amounts(self.files, self.spec, zones.shapes, grid)
+        compute = partial(self._amounts, zones.shapes, grid)
+        return self._remembered(compute, zones.shapes, repr(grid))
 
     def check(self) -> None:
+        self._open()
+
+
+class RasterLayer(FileLayer):
+    def _open(self) -> None:
         for file in self.files:
             class_weights(file.name, self.spec)
             with raster.open_raster(file, self.spec.crs, self.spec.variable, self.spec.band):
                 pass
 
+    def _amounts(self, zones: np.ndarray, grid: Grid) -> tuple[sparse.csr_array, np.ndarray]:
+        return raster_amounts(self.files, self.spec, zones, grid)
 
-@dataclass
-class VectorLayer:
-    layers: Sequence[layer.Layer]
-    spec: SurrogateSpec
 
-    def _features(self) -> Iterator[vector.Features]:
-        for one in self.layers:
-            yield from vector.weighed(
-                one.name, one.crs, one.batches(vector.columns_for(self.spec)), self.spec
-            )
+class VectorLayer(FileLayer):
+    _layers: Sequence[layer.Layer] = ()
 
-    def amounts(self, zones: Zones, grid: Grid) -> tuple[sparse.csr_array, np.ndarray]:
-        name, are_totals = self.layers[0].name, bool(self.spec.total)
-        amounts = vector.vector_amounts(name, self._features(), are_totals, zones.shapes, grid)
-        return amounts, vector.share_covered(
-            [(one.bounds, one.crs) for one in self.layers], zones.shapes, grid
-        )
+    def _open(self) -> None:
+        layers, problems = [], Problems()
+        for file in () if self._layers else self.files:
+            with problems.collect():
+                layers.append(layer.Layer(file, self.spec.layer_spec()))
+                layers[-1].check_columns(columns_for(self.spec))
+        problems.raise_any()
+        self._layers = self._layers or layers
+
+    def _amounts(self, zones: np.ndarray, grid: Grid) -> tuple[sparse.csr_array, np.ndarray]:
+        self._open()
+        return layer_amounts(self._layers, self.spec, zones, grid)
 
     def check(self) -> None:
-        for _ in self._features():
-            pass
+        self._open()
+        for one in self._layers:
+            check_features(one, self.spec)
 
 
 @dataclass
@@ -117,7 +150,7 @@ class ByPlace:
         if at_point.any():
             rows = self.rows[at_point]
             points = vector.Features(own_shapes(rows), LONLAT, rows["total"].to_numpy())
-            amounts = amounts + vector.vector_amounts("", [points], True, zones.shapes, grid)
+            amounts = amounts + vector.vector_amounts("", points, True, zones.shapes, grid)
             return amounts, np.ones(len(zones.shapes))
         sizes, listed = areas.sum(axis=1), holds[:, units].sum(axis=0) > 0
         listed |= np.isin(units, places.fillers)
@@ -141,19 +174,9 @@ def _layer_surrogate(spec: SurrogateSpec) -> Surrogate:
         raise InputError(
             f"{name}: {listing(sorted(idle))} cannot be used with a {kind}. Remove it."
         )
-    if is_raster:
-        surrogate = RasterLayer(files, spec)
-        surrogate.check()
-        return surrogate
-    if spec.classes and not spec.column:
+    if spec.classes and not (spec.column or is_raster):
         raise InputError(f"{name}: classes: needs the column: that holds them.")
-    layers, problems = [], Problems()
-    for file in files:
-        with problems.collect():
-            layers.append(layer.Layer(file, spec.layer_spec()))
-            layers[-1].check_columns(vector.columns_for(spec))
-    problems.raise_any()
-    return VectorLayer(layers, spec)
+    return (RasterLayer if is_raster else VectorLayer)(files, spec).opened()
 
 
 def open_surrogate(spec: SurrogateSpec, places: Places | None) -> Surrogate:

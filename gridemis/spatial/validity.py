@@ -6,10 +6,12 @@ edges that meet at all, which is quick to show; only the others need GEOS's verd
 
 import numpy as np
 
-from gridemis.spatial.kernel import bounds, compiled
+from gridemis.compiler import compiled
+from gridemis.spatial.kernel import bounds
 
 # Beyond this many comparisons for each edge, GEOS is the quicker.
 _PATIENCE = 40
+_FEW_CORNERS = 16
 
 
 @compiled
@@ -20,6 +22,25 @@ def _same_side(xy: np.ndarray, edge: int, other: int) -> bool:
     two = dx * (xy[other + 1, 1] - xy[edge, 1]) - dy * (xy[other + 1, 0] - xy[edge, 0])
     doubt = 1e-9 * (dx * dx + dy * dy)
     return min(one, two) > doubt or max(one, two) < -doubt
+
+
+@compiled
+def _few_edges_are_apart(xy: np.ndarray, first: int, last: int) -> bool:
+    """Whether no edge of a short ring meets any but its two neighbours."""
+    for edge in range(first + 2, last + 1):
+        for other in range(first + (edge == last), edge - 1):
+            apart = _same_side(xy, edge, other) or _same_side(xy, other, edge)
+            for axis in range(0 if apart else 2):
+                a, b, c, d = (
+                    xy[edge, axis],
+                    xy[edge + 1, axis],
+                    xy[other, axis],
+                    xy[other + 1, axis],
+                )
+                apart |= max(a, b) < min(c, d) or max(c, d) < min(a, b)
+            if not apart:
+                return False
+    return True
 
 
 @compiled
@@ -105,6 +126,8 @@ def surely_valid(
         first, stop = features[feature], features[feature + 1]
         own = rings[first : stop + 1]
         # All the edges of a triangle are neighbours, even if it is flat.
-        if stop > first and (own[1:] - own[:-1]).min() > 4 and _edges_are_apart(xy, own):
+        if stop - first == 1 and 4 < own[1] - own[0] <= _FEW_CORNERS:
+            proved[feature] = _few_edges_are_apart(xy, own[0], own[1] - 2)
+        elif stop > first and (own[1:] - own[:-1]).min() > 4 and _edges_are_apart(xy, own):
             proved[feature] = stop - first == 1 or _rings_are_nested(xy, own, is_hole[first:stop])
     return proved

@@ -1,8 +1,7 @@
 """The amount of a vector layer in each zone and cell."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,92 +10,30 @@ from pyproj import CRS
 from scipy import sparse
 
 from gridemis import journal
-from gridemis.errors import InputError, at_rows, counted, listing
+from gridemis.errors import counted, listing
 from gridemis.read.crs import metres_per_unit, transform_bounds
 from gridemis.read.geometry import of_dimension
-from gridemis.read.layer import Batch
-from gridemis.read.numbers import decimal_marks, parse_numbers
-from gridemis.read.text import as_text, each_distinct, matches
+from gridemis.read.wkb import Outlines
+from gridemis.spatial import small
 from gridemis.spatial.grid import Grid
-from gridemis.spatial.measure import measure, scaled
-from gridemis.spatial.plane import TOUCH_M, may_reach, mended, to_plane
-from gridemis.spatial.spec import Weighing
+from gridemis.spatial.measure import SparseSum, measure, scaled
+from gridemis.spatial.plane import MUCH, TOUCH_M, may_reach, mended, to_plane
 
-NO_DATA = -9999
 _KINDS = ("point", "line", "polygon")
 
 
 @dataclass
 class Features:
-    """Geometries with their factors: times their size, or each one's whole amount."""
+    """Geometries with their factors: times their size, or each one's whole amount.
+
+    Small polygons may come apart from the others, as outlines.
+    """
 
     shapes: np.ndarray
     crs: CRS
     factors: np.ndarray
-
-
-def columns_for(how: Weighing) -> list[str]:
-    return [column for column in (how.column, how.weight, *(how.total or ())) if column]
-
-
-def _numbers(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The values as numbers, and which are text that is no number."""
-    if values.dtype.kind in "iufb":
-        return values.astype(float), np.zeros(len(values), bool)
-    texts = each_distinct(values, as_text)
-    parsed = parse_numbers(texts, "," if decimal_marks(pd.unique(texts))[0] == {","} else ".")
-    return parsed.values, parsed.unreadable
-
-
-def weighed(name: str, crs: CRS, batches: Iterable[Batch], how: Weighing) -> Iterator[Features]:
-    """The features that count for something."""
-    gaps: Counter[str] = Counter()
-    seen: dict[str, None] = {}
-    unused = dict(how.classes or {})
-    for batch in batches:
-        factors = np.ones(len(batch.shapes))
-        if how.classes and how.column:
-            factors[:] = 0
-            seen |= dict.fromkeys(map(as_text, pd.unique(batch.values[how.column])[:20]))
-            for value, weight in how.classes.items():
-                if (members := matches(batch.values[how.column], [value])).any():
-                    factors[members] = weight
-                    unused.pop(value, None)
-        amounts = []
-        for column in [how.weight] if how.weight else how.total or ():
-            numbers, unreadable = _numbers(batch.values[column])
-            empty = ~np.isfinite(numbers) | (numbers <= NO_DATA)
-            needs_default = (empty if how.weight else unreadable) & (how.default is None)
-            faults = {
-                "Correct it, or add default: for such features.": needs_default,
-                "An amount cannot be negative; correct it.": ~empty & (numbers < 0),
-            }
-            for fix, bad in faults.items():
-                if (bad := bad & (factors > 0)).any():
-                    where = at_rows(name, list(batch.numbers[bad]), "feature")
-                    raise InputError(
-                        f"{where}: {column} is '{as_text(batch.values[column][bad][0])}'. {fix}"
-                    )
-            gaps.update(
-                f"{column} '{as_text(v)}'" for v in batch.values[column][unreadable & (factors > 0)]
-            )
-            gaps[f"no {column}"] += int((empty & ~unreadable & (factors > 0)).sum())
-            amounts.append(np.where(empty, how.default or 0, numbers))
-        factors = factors * np.sum(amounts, axis=0) if amounts else factors
-        yield Features(batch.shapes[factors > 0], crs, factors[factors > 0])
-    if +gaps:
-        found = listing(
-            (f"{counted(n, 'feature')} with {what}" for what, n in (+gaps).most_common()), 4
-        )
-        journal.warn(
-            f"{name}: {found}: "
-            + ("left out." if how.default is None else f"the default, {how.default:g}, is used.")
-        )
-    if unused:
-        journal.warn(
-            f"{name}: no feature has {how.column} = {listing(unused, last='or')}. "
-            f"It holds {listing(seen, 10)}."
-        )
+    outlines: Outlines | None = None
+    outline_factors: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
 def _overlay(operation: np.ufunc, one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -125,57 +62,71 @@ def _on_shared_borders(
     return parts, owners
 
 
-class _Sum:
-    """The amounts of the features of one dimension, as they come batch by batch."""
+@dataclass
+class Part:
+    """What some features of one dimension add: amounts, and the zones that they truly reach."""
 
-    def __init__(self, zones: np.ndarray, grid: Grid) -> None:
-        self.zones, self.grid, self.features = zones, grid, 0
-        self.amounts = sparse.csr_array((len(zones), grid.size + 1))
-        self.reached = np.zeros(len(zones), bool)
+    dimension: int
+    features: int
+    amounts: sparse.csr_array
+    reached: np.ndarray
 
-    def _add_pieces(self, zone: np.ndarray, factors: np.ndarray, sizes: sparse.csr_array) -> None:
+
+@dataclass
+class Overlay:
+    """Zones are valid polygons in the grid's plane. Tasks share it, and change nothing in it."""
+
+    zones: np.ndarray
+    grid: Grid
+    are_totals: bool
+    tiles: small.Tiles | None = None
+
+    def _by_zone(
+        self, zone: np.ndarray, factors: np.ndarray, sizes: sparse.csr_array
+    ) -> sparse.csr_array:
         shape = (len(self.zones), len(zone))
-        self.amounts = (
-            self.amounts + sparse.csr_array((factors, (zone, np.arange(len(zone)))), shape) @ sizes
-        )
+        return sparse.csr_array((factors, (zone, np.arange(len(zone)))), shape) @ sizes
 
-    def add(
-        self, shapes: np.ndarray, factors: np.ndarray, dimension: int, are_totals: bool
-    ) -> None:
-        self.features += len(shapes)
-        zone, feature = shapely.STRtree(shapes).query(self.zones, predicate="intersects")
-        if not len(zone):
-            return
-        pieces = shapes[feature]
-        cut = np.flatnonzero(~shapely.contains_properly(self.zones[zone], pieces))
+    def _pairs(self, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each zone and feature that meet, and whether the feature crosses the zone's edge."""
+        tree, zones = shapely.STRtree(shapes), np.full(len(self.zones), None)
+        near = np.unique(tree.query(self.zones)[0])
+        # Threads cannot share a prepared geometry, so each task prepares copies.
+        zones[near] = shapely.force_2d(self.zones[near])
+        shapely.prepare(zones)
+        zone, feature = tree.query(zones, predicate="intersects")
+        return zone, feature, ~shapely.contains_properly(zones[zone], shapes[feature])
+
+    def _clipped(self, shapes: np.ndarray, factors: np.ndarray, dimension: int) -> Part:
+        """Only features across an edge are clipped."""
+        zone, feature, crosses = self._pairs(shapes)
+        pieces, cut, reached = (
+            shapes[feature],
+            np.flatnonzero(crosses),
+            np.zeros(len(self.zones), bool),
+        )
         clipped = _overlay(shapely.intersection, pieces[cut], self.zones[zone[cut]])
         pieces[cut] = clipped = of_dimension(clipped, np.full(len(cut), dimension))
         sizes, factors = measure(pieces, self.grid), factors[feature]
-        if are_totals:
-            wholes, (crossing, index) = (
-                sizes.sum(axis=1),
-                np.unique(feature[cut], return_inverse=True),
-            )
+        if self.are_totals:
+            wholes = sizes.sum(axis=1)
+            crossing, index = np.unique(feature[cut], return_inverse=True)
             wholes[cut] = measure(shapes[crossing], self.grid).sum(axis=1)[index]
             factors = np.divide(factors, wholes, out=np.zeros(len(wholes)), where=wholes > 0)
-        self._add_pieces(zone, factors, sizes)
-        solid = sizes.sum(axis=1) > 0
+        amounts, solid = self._by_zone(zone, factors, sizes), sizes.sum(axis=1) > 0
         if dimension == 2:
             area, touch = shapely.area(clipped), TOUCH_M / metres_per_unit(self.grid.crs)
-            is_much = area > 0.01 * shapely.area(shapes[feature[cut]])
+            is_much = area > MUCH * shapely.area(shapes[feature[cut]])
             solid[cut] &= is_much | (2 * area > touch * shapely.length(clipped))
         else:
-            self._share_borders(clipped, zone[cut], feature[cut], factors[cut], dimension)
-        self.reached[zone[solid]] = True
+            amounts = self._once_on_borders(amounts, clipped, zone[cut], feature[cut], factors[cut])
+        reached[zone[solid]] = True
+        return Part(dimension, len(shapes), amounts, reached)
 
-    def _share_borders(
-        self,
-        pieces: np.ndarray,
-        zone: np.ndarray,
-        feature: np.ndarray,
+    def _once_on_borders(
+        self, amounts: sparse.csr_array, pieces: np.ndarray, zone: np.ndarray, feature: np.ndarray,
         factors: np.ndarray,
-        dimension: int,
-    ) -> None:
+    ) -> sparse.csr_array:  # fmt: skip
         """What lies on a border counts once, for the first of its zones."""
         several = np.flatnonzero(
             pd.Series(feature).duplicated(keep=False) & ~shapely.is_missing(pieces)
@@ -183,39 +134,57 @@ class _Sum:
         parts, owners = _on_shared_borders(
             pieces[several], self.zones[zone[several]], feature[several]
         )
-        if parts:
-            index = several[owners]
-            before = self.amounts
-            self._add_pieces(
-                zone[index], -factors[index], measure(np.array(parts, dtype=object), self.grid)
+        if not parts:
+            return amounts
+        index, sizes = several[owners], measure(np.array(parts, dtype=object), self.grid)
+        rest = amounts - self._by_zone(zone[index], factors[index], sizes)
+        return rest.multiply(rest > 1e-9 * amounts).tocsr()
+
+    def parts(self, features: Features) -> list[Part]:
+        crs, found = features.crs, []
+        shapes, factors = features.shapes, features.factors
+        box = transform_bounds(self.grid.crs, crs, shapely.total_bounds(self.zones))
+        if features.outlines and self.tiles:
+            near = small.near(features.outlines, crs, box)
+            outlines, own = features.outlines.part(near), features.outline_factors[near]
+            amounts, reached, left = self.tiles.amounts(outlines, crs, own, self.are_totals)
+            found.append(Part(2, int((~left).sum()), amounts, reached))
+            if left.any():
+                shapes = np.r_[shapes, outlines.part(left).shapes()]
+                factors = np.r_[factors, own[left]]
+        near = may_reach(shapes, crs, box)
+        shapes, factors = to_plane(shapes[near], crs, self.grid), factors[near]
+        dimensions = shapely.get_dimensions(shapes)
+        for dimension in np.unique(dimensions[dimensions >= 0]).tolist():
+            chosen = dimensions == dimension
+            found.append(self._clipped(shapes[chosen], factors[chosen], dimension))
+        return found
+
+    def total(self, name: str, parts: Iterable[Part]) -> sparse.csr_array:
+        sums = [SparseSum(len(self.zones), self.grid) for _ in _KINDS]
+        counts, reached = [0] * len(_KINDS), np.zeros((len(_KINDS), len(self.zones)), bool)
+        for part in parts:
+            sums[part.dimension].add(part.amounts)
+            counts[part.dimension] += part.features
+            reached[part.dimension] |= part.reached
+        kinds = np.flatnonzero(counts).tolist() or [2]
+        if len(kinds) > 1 and not self.are_totals:
+            lesser = listing(counted(counts[d], _KINDS[d]) for d in kinds[:-1])
+            journal.warn(
+                f"{name}: {lesser} left out, since their size cannot be set against that of its "
+                f"{_KINDS[kinds[-1]]}s. Give each an amount with total:, or split the layer."
             )
-            self.amounts = self.amounts.multiply(self.amounts > 1e-9 * before).tocsr()
+            kinds = kinds[-1:]
+        found = [scaled(sums[d].total(), reached[d].astype(float)) for d in kinds]
+        return sum(found[1:], found[0])
 
 
 def vector_amounts(
-    name: str, layer: Iterable[Features], are_totals: bool, zones: np.ndarray, grid: Grid
+    name: str, features: Features, are_totals: bool, zones: np.ndarray, grid: Grid
 ) -> sparse.csr_array:
-    """Zones are valid polygons in the grid's plane. Only features across an edge are clipped."""
-    shapely.prepare(zones)
-    sums = [_Sum(zones, grid) for _ in _KINDS]
-    for features in layer:
-        box = transform_bounds(grid.crs, features.crs, shapely.total_bounds(zones))
-        near = may_reach(features.shapes, features.crs, box)
-        shapes = to_plane(features.shapes[near], features.crs, grid)
-        dimensions = shapely.get_dimensions(shapes)
-        for dimension, total in enumerate(sums):
-            if (chosen := dimensions == dimension).any():
-                total.add(shapes[chosen], features.factors[near][chosen], dimension, are_totals)
-    kinds = [dimension for dimension, total in enumerate(sums) if total.features] or [2]
-    if len(kinds) > 1 and not are_totals:
-        lesser = listing(counted(sums[d].features, _KINDS[d]) for d in kinds[:-1])
-        journal.warn(
-            f"{name}: {lesser} left out, since their size cannot be set against that of its "
-            f"{_KINDS[kinds[-1]]}s. Give each feature an amount with total:, or split the layer."
-        )
-        kinds = kinds[-1:]
-    found = [scaled(sums[d].amounts, sums[d].reached.astype(float)) for d in kinds]
-    return sum(found[1:], found[0])
+    """Of features that are in memory."""
+    overlay = Overlay(zones, grid, are_totals)
+    return overlay.total(name, overlay.parts(features))
 
 
 def share_covered(

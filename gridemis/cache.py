@@ -1,0 +1,177 @@
+"""Results that are kept between runs, under a hash of all that they depend on.
+
+An entry is a zip of arrays and JSON, whose checksums show damage. It holds no code. It is written
+under another name and then renamed, so two runs at once each see a whole entry or none.
+"""
+
+import hashlib
+import json
+import os
+import re
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+import platformdirs
+import shapely
+from scipy import sparse
+
+from gridemis import fingerprint, journal
+from gridemis.errors import InputError
+
+T = TypeVar("T")
+_USUAL_GB = 5
+_OURS = re.compile(r"[0-9a-f]{64}\.npz|[0-9a-f]{32}\.part")
+_ABANDONED_S = 3600
+
+
+class File(Protocol):
+    def identity(self) -> list[str]:
+        """Its name and content."""
+
+    def has_changed(self) -> bool:
+        """Since its identity was taken."""
+
+
+def _flat(value: Any, arrays: list[np.ndarray]) -> Any:
+    """The value as JSON, with its arrays moved to the list. Tuples come back as lists."""
+    if isinstance(value, sparse.csr_array):
+        return {"sparse": _flat([value.data, value.indices, value.indptr, value.shape], arrays)}
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        wkb = [own or b"" for own in shapely.to_wkb(value)]
+        parts = [np.frombuffer(b"".join(wkb), np.uint8), np.cumsum([0, *map(len, wkb)])]
+        return {"shapes": _flat(parts, arrays)}
+    if isinstance(value, np.ndarray):
+        arrays.append(value)
+        return {"array": len(arrays) - 1}
+    if isinstance(value, dict):
+        return {"pairs": _flat(list(value.items()), arrays)}
+    if isinstance(value, list | tuple):
+        return [_flat(one, arrays) for one in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _whole(value: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    if not isinstance(value, dict):
+        return [_whole(one, arrays) for one in value] if isinstance(value, list) else value
+    ((kind, inner),) = value.items()
+    parts = _whole(inner, arrays)
+    if kind == "sparse":
+        return sparse.csr_array(tuple(parts[:3]), tuple(parts[3]))
+    if kind == "shapes":
+        data, ends = parts[0].tobytes(), parts[1].tolist()
+        wkb = [data[start:stop] or None for start, stop in pairwise(ends)]
+        return shapely.from_wkb(np.array(wkb, object))
+    return dict(parts) if kind == "pairs" else arrays[f"arr_{inner}"]
+
+
+def _hash(key: Any) -> str:
+    arrays: list[np.ndarray] = []
+    flat = _flat([fingerprint.of_code(), fingerprint.of_libraries(), key], arrays)
+    digest = hashlib.sha256(json.dumps(flat).encode())
+    for one in arrays:
+        digest.update(f"{one.dtype}{one.shape}".encode())
+        # A record array's padding is not part of its value.
+        for part in (one[name] for name in one.dtype.names) if one.dtype.names else [one]:
+            digest.update(np.ascontiguousarray(part).tobytes())
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class _Store:
+    folder: Path
+    most_bytes: float
+
+    def read(self, name: str) -> Any:
+        path = self.folder / f"{name}.npz"
+        try:
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+                own_name, *entry = _whole(json.loads(arrays["json"].tobytes()), arrays)
+        except Exception:  # Missing or damaged in any way, it is worked out again.
+            return None
+        with suppress(OSError):
+            os.utime(path)
+        return entry if own_name == name else None
+
+    def write(self, name: str, entry: list) -> None:
+        arrays: list[np.ndarray] = []
+        text = json.dumps(_flat([name, *entry], arrays)).encode()
+        if len(text) + sum(one.nbytes for one in arrays) > self.most_bytes:
+            return
+        draft = self.folder / f"{uuid.uuid4().hex}.part"
+        try:
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with draft.open("wb") as stream:
+                np.savez(stream, *arrays, json=np.frombuffer(text, np.uint8))
+            # On Windows, this fails while another run reads the same entry.
+            with suppress(PermissionError):
+                draft.replace(self.folder / f"{name}.npz")
+            self._trim()
+        except OSError as error:
+            journal.warn(
+                f"The cache cannot be written ({error.strerror}), so the next run is no quicker. "
+                "Set GRIDEMIS_CACHE to another folder, or add --no-cache."
+            )
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+    def _trim(self) -> None:
+        """What was used longest ago goes first. Another run may be removing files too."""
+        found, total = [], 0
+        for path in (path for path in self.folder.iterdir() if _OURS.fullmatch(path.name)):
+            with suppress(OSError):
+                found.append((path.stat().st_mtime, path.stat().st_size, path))
+        for used, size, path in sorted(found, reverse=True):
+            is_draft = path.suffix == ".part"
+            total += size * (not is_draft)
+            if used < time.time() - _ABANDONED_S if is_draft else total > self.most_bytes:
+                with suppress(OSError):
+                    path.unlink()
+
+
+_store: ContextVar[_Store | None] = ContextVar("cache", default=None)
+
+
+def _users_store() -> _Store:
+    size = os.environ.get("GRIDEMIS_CACHE_GB") or str(_USUAL_GB)
+    if not re.fullmatch(r"\d+\.?\d*|\.\d+", size.strip()):
+        raise InputError(f"GRIDEMIS_CACHE_GB is {size}. Give a number of gigabytes, such as 5.")
+    usual = platformdirs.user_cache_path("gridemis", appauthor=False)
+    return _Store(Path(os.environ.get("GRIDEMIS_CACHE") or usual), float(size) * 1e9)
+
+
+@contextmanager
+def using(wanted: bool) -> Iterator[None]:
+    token = _store.set(_users_store() if wanted else None)
+    try:
+        yield
+    finally:
+        _store.reset(token)
+
+
+def remembered(what: str, key: Any, compute: Callable[[], T], files: Sequence[File] = ()) -> T:
+    """What ``compute`` returns, with its warnings and its record of the files that it read.
+
+    The key and the result are made of arrays, shapes, sparse matrices and what JSON holds.
+    """
+    if not (store := _store.get()):
+        return compute()
+    name = _hash([what, key, [file.identity() for file in files]])
+    if entry := store.read(name):
+        value, warnings, inputs = entry
+        journal.replay(warnings, inputs)
+        journal.record_reuse(what)
+        return value
+    with journal.overheard() as notes:
+        value = compute()
+    if not any(file.has_changed() for file in files):
+        store.write(name, [value, notes.warnings, notes.inputs])
+    return value

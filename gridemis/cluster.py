@@ -1,0 +1,103 @@
+"""Sending tasks to the workers of a Dask scheduler.
+
+All that a task needs stays with the scheduler until the task is done, so it runs again if its
+worker is lost.
+"""
+
+import pickle
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from gridemis import fingerprint
+from gridemis.errors import InputError
+
+try:
+    import cloudpickle
+    from distributed import Client, KilledWorker
+except ImportError:
+    raise InputError(
+        '--scheduler needs Dask. In the folder of gridemis, run: pip install ".[cluster]"'
+    ) from None
+
+_CONNECT_S, _NO_WORKERS_S = 10, 60
+_SAME_INSTALL = "Install the same gridemis for the scheduler and every worker, and restart them."
+# On a worker: the last task that it unpacked, by its name.
+_unpacked: dict[str, Callable] = {}
+
+
+def _run(code: str, name: str, task: bytes, item: bytes) -> Any:
+    if code != fingerprint.of_code():
+        raise InputError(f"A worker has another version of gridemis. {_SAME_INSTALL}")
+    if not (function := _unpacked.get(name)):
+        _unpacked.clear()
+        function = _unpacked[name] = pickle.loads(task)
+    return function(pickle.loads(item))
+
+
+class Cluster:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self.width = 2 * max(sum(client.nthreads().values()), 1)
+
+    def _submit(self, *call: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(*call, pure=False)
+
+    def _result(self, future: Any) -> Any:
+        seen = time.monotonic()
+        while time.monotonic() - seen < _NO_WORKERS_S:
+            try:
+                return future.result(timeout=2)
+            except TimeoutError:
+                if threads := sum(self._client.nthreads().values()):
+                    self.width, seen = 2 * threads, time.monotonic()
+        raise InputError(
+            f"{self._address}: has had no workers for {_NO_WORKERS_S} s. "
+            f"Start some with: dask worker {self._address}"
+        )
+
+    @contextmanager
+    def running(self, task: Callable[[Any], Any]) -> Iterator[Callable]:
+        def start(item: Any) -> Callable:
+            future = self._submit(_run, fingerprint.of_code(), name, sent, cloudpickle.dumps(item))
+            return partial(self._result, future)
+
+        try:
+            name, sent = uuid.uuid4().hex, self._submit(bytes, cloudpickle.dumps(task))
+            yield start
+        except KilledWorker as error:
+            raise InputError(
+                f"{self._address}: one task has ended several workers. Give each more memory, "
+                "or fewer threads."
+            ) from error
+        except (CancelledError, ConnectionError) as error:
+            raise InputError(
+                f"{self._address}: the scheduler was lost. Start it, and run again."
+            ) from error
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Cluster]:
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler: no Dask scheduler answers at {address}. Start one with "
+            "`dask scheduler`, and give the address that it prints."
+        ) from error
+    with client:
+        try:
+            codes = {client.run_on_scheduler(fingerprint.of_code)}
+            codes.update(client.run(fingerprint.of_code).values())
+        except (ImportError, OSError):
+            codes = set()
+        if codes != {fingerprint.of_code()}:
+            raise InputError(f"{address}: lacks this version of gridemis. {_SAME_INSTALL}")
+        yield Cluster(client, address)

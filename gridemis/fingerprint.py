@@ -1,0 +1,29 @@
+"""What tells one installation from another: its own code, and the libraries that shape results."""
+
+import hashlib
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+
+_LIBRARIES = ("numba", "numpy", "pyproj", "scipy", "shapely")
+
+
+@cache
+def of_code() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py"), key=Path.as_posix):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+@cache
+def of_libraries() -> list[str]:
+    """With PROJ's datum grids, which a user may add at any time."""
+    from importlib.metadata import version
+
+    from pyproj import datadir
+
+    folders = Path(datadir.get_data_dir()), Path(datadir.get_user_data_dir())
+    grids = sorted(path.name for folder in folders for path in folder.glob("*.tif"))
+    loaded = [import_module(name).__version__ for name in _LIBRARIES]
+    return [*loaded, version("pyogrio"), version("rasterio"), *grids]

@@ -1,0 +1,100 @@
+"""Running tasks on all the cores, or on a cluster. The tasks are the same wherever they run.
+
+A task is a function of one item. It changes nothing that another task sees, and results are taken
+in order, so they do not depend on the number of workers.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sized
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import Context, ContextVar
+from functools import partial
+from typing import Any, Protocol, TypeVar
+
+from gridemis import journal
+from gridemis.errors import InputError
+
+T = TypeVar("T")
+# Begins the task for an item, and returns what waits for its result and its warnings.
+Start = Callable[[Any], Callable[[], tuple[Any, list[str]]]]
+
+
+class Workers(Protocol):
+    @property
+    def width(self) -> int:
+        """How many tasks to keep under way."""
+
+    def running(self, task: Callable[[Any], Any]) -> AbstractContextManager[Start]: ...
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    def __init__(self, count: int) -> None:
+        self.count, self.width = count, count + (count > 1)
+
+    @contextmanager
+    def running(self, task: Callable[[Any], Any]) -> Iterator[Start]:
+        if self.count == 1:
+            yield lambda item: partial(task, item)
+            return
+        pool = ThreadPoolExecutor(self.count)
+        try:
+            yield lambda item: pool.submit(task, item).result
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+_workers: ContextVar[Workers | None] = ContextVar("workers", default=None)
+
+
+@contextmanager
+def using(threads: int | None = None, scheduler: str | None = None) -> Iterator[None]:
+    if threads is not None and (scheduler or not isinstance(threads, int) or threads < 1):
+        raise InputError("threads: give a whole number above 0, and not beside a scheduler.")
+    with ExitStack() as stack:
+        workers: Workers = Threads(threads or cores())
+        if scheduler:
+            from gridemis.cluster import connected
+
+            workers = stack.enter_context(connected(scheduler))
+        stack.callback(_workers.reset, _workers.set(workers))
+        yield
+
+
+def _with_warnings(work: Callable[[Any], T], item: Any) -> tuple[T, list[str]]:
+    with using(threads=1), journal.keeping(journal.Journal(lambda message: None)) as notes:
+        return work(item), notes.warnings
+
+
+def _task(work: Callable[[Any], T], item: Any) -> tuple[T, list[str]]:
+    return Context().run(_with_warnings, work, item)
+
+
+def in_parallel(
+    step: str, work: Callable[[Any], T], items: Iterable, count: int = 0
+) -> Iterator[T]:
+    """The results in order, with few items in memory at a time. ``count`` is roughly how many
+    there are, if they have no length."""
+    workers = _workers.get() or Threads(cores())
+    count = len(items) if isinstance(items, Sized) else count
+
+    def results(start: Start) -> Iterator[tuple[T, list[str]]]:
+        waiting: deque[Callable] = deque()
+        for item in items:
+            waiting.append(start(item))
+            if len(waiting) >= workers.width:
+                yield waiting.popleft()()
+        while waiting:
+            yield waiting.popleft()()
+
+    if count == 1 and isinstance(workers, Threads):
+        workers = Threads(1)
+    with workers.running(partial(_task, work)) as start:
+        for result, warnings in journal.track(step, results(start), count):
+            journal.replay(warnings)
+            yield result

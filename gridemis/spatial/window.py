@@ -1,0 +1,118 @@
+"""One task of a raster: reading a window, and summing it over the pieces of zones in it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from rasterio.windows import Window
+
+from gridemis import journal
+from gridemis.errors import InputError
+from gridemis.read.crs import metres_per_unit
+from gridemis.read.raster import Raster
+from gridemis.spatial.ground import area_scale
+from gridemis.spatial.pixel_kernel import window_sums
+from gridemis.spatial.spec import NO_DATA, SurrogateSpec
+
+_FLOAT_FILL = 1e30
+# Pixel areas are interpolated between knots this far apart, which is right to 1 in 10⁷.
+_KNOT_SPACING_M = 4000.0
+
+
+def class_weights(name: str, spec: SurrogateSpec) -> dict[float, float]:
+    try:
+        return {float(value): weight for value, weight in (spec.classes or {}).items()}
+    except ValueError:
+        raise InputError(f"{name}: a raster's classes are numbers. Correct classes:.") from None
+
+
+def _pixel_areas(raster: Raster, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """For each row: a pixel's true m² at evenly spaced knots, and its change across the row."""
+    size_m = abs(raster.transform.determinant) ** 0.5 * metres_per_unit(raster.crs)
+    along = 2 if raster.crs.is_geographic else int(window.width * size_m / _KNOT_SPACING_M) + 2
+    columns = (
+        window.col_off
+        + 0.5
+        + np.linspace(0, max(window.width - 1, 1), min(along, max(window.width, 2)))
+    )
+    rows = window.row_off + np.arange(2 * window.height + 1) / 2
+    x, y = raster.from_pixels(*np.meshgrid(columns, rows))
+    areas = area_scale(raster.crs, x, y) * abs(raster.transform.determinant)
+    before, middle, after = areas[:-1:2], areas[1::2], areas[2::2]
+    mean = (before + 4 * middle + after) / 6
+    return mean, (after - before).mean(axis=1) / np.maximum(mean.mean(axis=1), 1e-300)
+
+
+@dataclass
+class Tile:
+    """A raster, and the earlier tiles that overlap it, which win."""
+
+    raster: Raster
+    earlier: list[tuple[Raster, tuple[int, int]]]
+
+    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        values, valid = self.raster.read(window)
+        for other, (column, row) in self.earlier:
+            x0, y0 = window.col_off + column, window.row_off + row
+            left, right = max(x0, 0), min(x0 + window.width, other.shape[1])
+            top, bottom = max(y0, 0), min(y0 + window.height, other.shape[0])
+            if left < right and top < bottom:
+                taken = other.read(Window(left, top, right - left, bottom - top))[1]
+                valid[top - y0 : bottom - y0, left - x0 : right - x0] &= ~taken
+        return values, valid
+
+
+@dataclass
+class Pieces:
+    """Rings in pixel units, ``shift`` columns from where the window has them."""
+
+    window: Window
+    shift: float
+    points: np.ndarray
+    starts: np.ndarray
+
+
+@dataclass
+class Sums:
+    """``densest`` is the largest amount per m² in any pixel."""
+
+    by_piece: np.ndarray
+    densest: float
+    classes_seen: set[float]
+
+
+def _amounts(name: str, window: Window, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """Which pixels hold an amount."""
+    if (negative := valid & (values < 0)).any():
+        if (values[negative] > NO_DATA).any():
+            row, column = np.argwhere(negative & (values > NO_DATA))[0]
+            raise InputError(
+                f"{name}, row {window.row_off + row + 1}, column {window.col_off + column + 1}: "
+                f"the amount {values[row, column]:g} is negative. If it means no data, set "
+                "the file's no-data value; if the pixels are classes, add classes:."
+            )
+        journal.warn(f"{name}: values of {NO_DATA} and below are taken as no data.")
+    # A file may mark no data by its type's largest value, and not say so.
+    fill = _FLOAT_FILL if values.dtype.kind == "f" else np.iinfo(values.dtype).max
+    if (filled := valid & (values >= fill) & (values.itemsize > 1)).any():
+        journal.warn(f"{name}: values of {fill:g} and above are taken as no data.")
+    return valid & ~negative & ~filled
+
+
+def summed(tile: Tile, classes: dict[float, float], pieces: Pieces) -> Sums:
+    window, weights = pieces.window, np.zeros(0)
+    (values, valid), (areas, tilts) = tile.read(window), _pixel_areas(tile.raster, window)
+    seen = {c for c in classes if (values == (int(c) if c.is_integer() else c)).any()}
+    densest = max(classes.values(), default=0.0)
+    if not classes:
+        valid = _amounts(tile.raster.name, window, values, valid)
+        densest, areas = values.max(where=valid, initial=0) / areas.max(), np.ones((len(areas), 2))
+        values = values.astype(float)
+    elif values.dtype == np.uint8:
+        weights = np.array([classes.get(value, 0.0) for value in range(256)])
+    else:
+        values = np.select([values == value for value in classes], list(classes.values()), 0.0)
+    found = window_sums(
+        values, valid, weights, areas, tilts, pieces.points, pieces.starts,
+        window.col_off - pieces.shift, float(window.row_off),
+    )  # fmt: skip
+    return Sums(found, float(densest), seen)
