@@ -1,4 +1,4 @@
-"""Coverage of Taiwan's 368 towns on a 1 km grid, beside exactextract and emiproc."""
+"""Coverage of Taiwan's towns and villages, beside exactextract and emiproc."""
 
 import geopandas as gpd
 import numpy as np
@@ -9,52 +9,58 @@ from exactextract.raster import NumPyRasterSource
 from scipy import sparse
 
 import gridemis
-from benchmarks.timing import best_times, verdict
-from gridemis.read.taiwan import taiwan
+from benchmarks.made_up import PLANE, regions
+from benchmarks.timing import Cost, best_times, row
+from gridemis import Grid
 
-GRID = gridemis.Grid("EPSG:3826", (-45_000, 2_420_000), 1000, 400, 505)
-TARGETS = {"exactextract": 20, "emiproc": 100}
+TARGETS = {"exactextract": 30, "emiproc": 200}
 
 
-def by_exactextract(towns: gpd.GeoSeries) -> sparse.csr_array:
-    raster = NumPyRasterSource(
-        np.ones((GRID.rows, GRID.columns)), *GRID.bounds, srs_wkt=GRID.crs.to_wkt()
-    )
+def by_exactextract(
+    shapes: gpd.GeoSeries, raster: NumPyRasterSource, grid: Grid
+) -> sparse.csr_array:
     found = exact_extract(
-        raster, towns.to_frame("geometry"), ["cell_id", "coverage"], output="pandas"
+        raster, shapes.to_frame("geometry"), ["cell_id", "coverage"], output="pandas"
     )
-    town = np.repeat(np.arange(len(towns)), found["cell_id"].map(len))
-    row, column = np.divmod(np.concatenate(found["cell_id"]), GRID.columns)
-    shares = np.concatenate(found["coverage"]) * 1e6 / towns.area.to_numpy()[town]
-    cell = (GRID.rows - 1 - row) * GRID.columns + column
-    return sparse.csr_array((shares, (town, cell)), (len(towns), GRID.size))
+    owner = np.repeat(np.arange(len(shapes)), found["cell_id"].map(len))
+    down, column = np.divmod(np.concatenate(found["cell_id"]), grid.columns)
+    shares = np.concatenate(found["coverage"]) * np.prod(grid.cell) / shapes.area.to_numpy()[owner]
+    cell = (grid.rows - 1 - down) * grid.columns + column
+    return sparse.csr_array((shares, (owner, cell)), (len(shapes), grid.size))
 
 
-def by_emiproc(towns: gpd.GeoSeries, cells: gpd.GeoSeries) -> sparse.csr_array:
-    found = calculate_weights_mapping(towns, cells)
+def by_emiproc(shapes: gpd.GeoSeries, cells: gpd.GeoSeries) -> sparse.csr_array:
+    found = calculate_weights_mapping(shapes, cells)
     index = found["inv_indexes"], found["output_indexes"]
-    return sparse.csr_array((found["weights"], index), (len(towns), GRID.size))
+    return sparse.csr_array((found["weights"], index), (len(shapes), len(cells)))
+
+
+def _case(level: str, size: int) -> None:
+    grid = Grid(PLANE, (-45_000, 2_420_000), size, 400_000 // size, 505_000 // size)
+    shapes = regions(level).geometry
+    # The peers need the cells as polygons or as a raster. Building those is not timed.
+    x, y = (centres.ravel() for centres in np.meshgrid(grid.x, grid.y))
+    boxes = shapely.box(x - size / 2, y - size / 2, x + size / 2, y + size / 2)
+    cells, ones = gpd.GeoSeries(boxes, crs=PLANE), np.ones((grid.rows, grid.columns))
+    raster, weights = NumPyRasterSource(ones, *grid.bounds, srs_wkt=grid.crs.to_wkt()), {}
+    work = {
+        "ours": lambda: gridemis.coverage(shapes, grid),
+        "exactextract": lambda: weights.update(one=by_exactextract(shapes, raster, grid)),
+        "again": lambda: gridemis.coverage(shapes, grid),
+        "emiproc": lambda: weights.update(other=by_emiproc(shapes, cells)),
+    }
+    own, seconds = work["ours"](), best_times(work, rounds=5 if size > 500 else 2)
+    assert max(abs(theirs - own).max() for theirs in weights.values()) < 1e-6
+    best = min(seconds["ours"], seconds["again"])
+    ratios = {peer: seconds[peer] / best for peer in TARGETS}
+    row(
+        f"`coverage`: {len(shapes):,} {level}s, {size:,} m cells", Cost(best),
+        ", ".join(f"{ratio:.0f}× as fast as {peer}" for peer, ratio in ratios.items()),
+        {f"{target}×": ratios[peer] >= target for peer, target in TARGETS.items()},
+    )  # fmt: skip
 
 
 def main() -> None:
-    places = taiwan()
-    towns = gpd.GeoSeries(places.shapes(places.at_depth(2)), crs=places.crs).to_crs(GRID.crs)
-    # emiproc needs the cells as polygons. Building them is not timed.
-    x, y = (centres.ravel() for centres in np.meshgrid(GRID.x, GRID.y))
-    cells = gpd.GeoSeries(shapely.box(x - 500, y - 500, x + 500, y + 500), crs=GRID.crs)
-    work = {
-        "gridemis": lambda: gridemis.coverage(towns, GRID),
-        "exactextract": lambda: by_exactextract(towns),
-        "emiproc": lambda: by_emiproc(towns, cells),
-    }
-    weights = {name: job() for name, job in work.items()}
-    seconds = best_times(work, rounds=7)
-    print(f"gridemis: {seconds['gridemis'] * 1000:.1f} ms")
-    for peer, target in TARGETS.items():
-        difference = abs(weights[peer] - weights["gridemis"]).max()
-        assert difference < 1e-6, f"{peer} gives other weights"
-        ratio = seconds[peer] / seconds["gridemis"]
-        print(
-            f"{peer}: {seconds[peer] * 1000:,.0f} ms, {ratio:.0f}× ours (target {target}×: "
-            f"{verdict(ratio >= target)}); weights differ by at most {difference:.0e}"
-        )
+    for level in ("town", "village"):
+        for size in (1000, 250):
+            _case(level, size)

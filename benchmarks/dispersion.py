@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from ruamel.yaml import YAML
 
-from benchmarks.timing import best_times, run_command, verdict
+from benchmarks.timing import Cost, best_times, cost, row, run_of
 from gridemis.dispersion.deck_reader import read_deck
 from gridemis.dispersion.deck_run import run_deck
 from gridemis.dispersion.plotfile import read_plot
@@ -39,10 +39,11 @@ def _case(program: str, folder: Path, target: int, rounds: int) -> float:
         min(seconds["ours"], seconds["again"]),
     )
     ratio = seconds["theirs"] / best
-    print(
-        f"{folder.name}: ISCST3 {seconds['theirs']:.1f} s, gridemis {best:.2f} s, {ratio:.1f}× "
-        f"(target {target}×: {verdict(ratio >= target)}); means differ by {error:.0e} of the peak"
-    )
+    assert error < 0.01
+    row(
+        f"the deck `{folder.name}`", Cost(best), f"{ratio:.1f}× as fast as ISCST3",
+        {f"{target}×": ratio >= target},
+    )  # fmt: skip
     return seconds["theirs"]
 
 
@@ -66,10 +67,9 @@ def main() -> None:
         }
         for averages, target in [(["annual"], 1), (["annual", "max_24h", "max_1h"], 3)]:
             config["dispersion"]["averages"], config["outputs"] = averages, {"report": False}
-            YAML().dump(config, Path(name, "taiwan.yaml"))
-            seconds, peak_gb = run_command("run", Path(name, "taiwan.yaml"))
-            print(
-                f"all Taiwan, {', '.join(averages)}: the whole command {seconds:.1f} s, "
-                f"{seconds / field_s:.2f}× ISCST3's area-field-year (target {target}×: "
-                f"{verdict(seconds < target * field_s)}); {peak_gb:.2f} GB ({verdict(peak_gb < 2)})"
-            )
+            own = cost(run_of(Path(name, "taiwan"), config))
+            row(
+                f"all Taiwan at 1 km for a year, {'highs' if target > 1 else 'means'} †", own,
+                f"{own.seconds / field_s:.2f}× the time of ISCST3 on `area-field-year`",
+                {f"{target}×": own.seconds < target * field_s, "2 GB": own.gb < 2},
+            )  # fmt: skip

@@ -1,18 +1,12 @@
 """10,000 draws for 6,000 incidents and four pollutants on the national 1 km grid, with maps."""
 
-import json
-import os
-import subprocess
-import sys
-from collections import defaultdict
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
 
 from benchmarks.table import incidents
-from benchmarks.timing import best_times, verdict
+from benchmarks.timing import best_costs, row, run_of
 
 SOURCE = {
     "method": "structure_fire",
@@ -36,29 +30,15 @@ PLAIN = {
 
 
 def main() -> None:
-    peak_gb: dict[str, float] = defaultdict(float)
     with TemporaryDirectory() as name:
         folder = Path(name)
         incidents(6000)[0].to_csv(folder / "fires.csv", index=False)
-
-        def run(name: str, config: dict) -> None:
-            (folder / f"{name}.yaml").write_text(json.dumps(config))
-            command = [sys.executable, "-m", "gridemis", "run", f"{name}.yaml"]
-            with subprocess.Popen(
-                command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-            ) as child:
-                _, status, usage = os.wait4(child.pid, 0)
-            assert status == 0
-            unit = 1 if sys.platform == "darwin" else 1024
-            peak_gb[name] = max(peak_gb[name], usage.ru_maxrss * unit / 1e9)
-
         configs = {"plain": PLAIN, "draws": PLAIN | {"uncertainty": {"draws": 10_000}}}
-        seconds = best_times({n: partial(run, n, config) for n, config in configs.items()}, 3)
+        plain, draws = best_costs([run_of(folder / n, own) for n, own in configs.items()], 2)
         assert (pd.read_csv(folder / "outputs/draws/uncertainty.csv")["sd"] > 0).all()
         assert (folder / "outputs/draws/maps/uncertainty/fires_p95.png").exists()
-    ratio = seconds["draws"] / seconds["plain"]
-    print(f"plain run: {seconds['plain']:.1f} s, {peak_gb['plain']:.2f} GB")
-    print(
-        f"with draws: {seconds['draws']:.1f} s, {ratio:.1f}× (target 5×: {verdict(ratio < 5)}); "
-        f"{peak_gb['draws']:.2f} GB (target 2 GB: {verdict(peak_gb['draws'] < 2)})"
-    )
+    ratio = draws.seconds / plain.seconds
+    row(
+        "10,000 draws of 6,000 incidents, with maps at 1 km †", draws,
+        f"{ratio:.1f}× the time of the plain run", {"5×": ratio < 5, "2 GB": draws.gb < 2},
+    )  # fmt: skip

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 import netCDF4
 from ruamel.yaml import YAML
 
-from benchmarks.timing import best_times, verdict
+from benchmarks.timing import Cost, best_times, row
 from gridemis import journal, pipeline
 
 CONFIGS = Path(__file__).parents[1] / "configs"
@@ -55,8 +55,8 @@ def main() -> None:
         work = {"ours": lambda: writer.write(folder), "bare": bare}
         seconds = best_times(work, rounds=3, before=emptied)
     ratio = seconds["ours"] / seconds["bare"]
-    print(f"bare netCDF4: {seconds['bare']:.1f} s for {written_gb:.1f} GB")
-    print(
-        f"gridemis, with its read-back: {seconds['ours']:.1f} s, {ratio:.2f}× (target 2×: "
-        f"{verdict(ratio < 2)}); {peak_gb:.2f} GB of memory (target 1 GB: {verdict(peak_gb < 1)})"
-    )
+    row(
+        f"a month of CMAQ files ({written_gb:.1f} GB), written and read back",
+        Cost(seconds["ours"], peak_gb), f"{ratio:.1f}× the time of bare netCDF4",
+        {"2×": ratio < 2, "1 GB": peak_gb < 1},
+    )  # fmt: skip

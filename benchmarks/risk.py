@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from ruamel.yaml import YAML
 
-from benchmarks.timing import best_times, run_command, verdict
+from benchmarks.timing import Cost, best_times, cost, row, run_of
 from gridemis import journal, pipeline
 
 CONFIG = Path(__file__).parents[1] / "configs" / "taiwan.yaml"
@@ -21,22 +21,19 @@ def main() -> None:
     }
     config["sources"]["paddy_burning"]["activity_error"] = {"grade": "C", "by_row": True}
     with TemporaryDirectory() as name, journal.keeping(journal.Journal(lambda message: None)):
-        YAML().dump(config, path := Path(name, "risk.yaml"))
-        whole_s, peak_gb = run_command("run", path)
+        whole, path = cost(run_of(Path(name, "risk"), config)), Path(name, "risk.yaml")
         findings = pipeline.compute(path).findings
         assert findings
-        basis, size = findings.case.basis("cancer_risk", True), findings.census.receptors.grid.size
+        basis = findings.case.basis("cancer_risk", True)
         every = basis.maps @ basis.draws(findings.recipes["cancer_risk"])
         true = np.percentile(every, 95, axis=1)
         error = np.abs(findings.case.metrics["cancer_risk_p95"] - true).max() / true.max()
         work = {"ours": findings.assessor.case, "numpy": lambda: np.percentile(every, 95, axis=1)}
         seconds = best_times(work, rounds=2)
     ratio = seconds["ours"] / seconds["numpy"]
-    print(
-        f"numpy.percentile over {size:,} cells × {every.shape[1]:,} draws: {seconds['numpy']:.1f} s"
-    )
-    print(
-        f"gridemis, all metrics and groups: {seconds['ours']:.1f} s, {ratio:.1f}× (target 5×: "
-        f"{verdict(ratio < 5)}), equal to {error:.0e}; the whole run {whole_s:.0f} s in "
-        f"{peak_gb:.2f} GB (target 2 GB: {verdict(peak_gb < 2)})"
-    )
+    assert error < 1e-5
+    row(
+        "risk percentiles of 1,000 draws at 1 km; memory of the whole run",
+        Cost(seconds["ours"], whole.gb), f"{ratio:.1f}× the time of one `numpy.percentile`",
+        {"5×": ratio < 5, "2 GB": whole.gb < 2},
+    )  # fmt: skip

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import best_times, verdict
+from benchmarks.timing import Cost, best_times, row
 from gridemis.inventory.structure_fire import incident_schema
 from gridemis.read.gazetteer import gazetteer
 from gridemis.read.spec import TableSpec
@@ -49,7 +49,7 @@ def main() -> None:
             {"ours": ours, "pandas": lambda: pd.read_csv(path, encoding="cp950")}, 3
         )
     allowed = 5 * seconds["pandas"] + 2
-    print(
-        f"gridemis: {seconds['ours']:.1f} s; pandas: {seconds['pandas']:.2f} s "
-        f"(target 5× + 2 s = {allowed:.1f} s: {verdict(seconds['ours'] < allowed)})"
-    )
+    row(
+        "a million-row cp950 table, matched to towns", Cost(seconds["ours"]),
+        f"`pandas.read_csv` {seconds['pandas']:.2f} s", {"5× + 2 s": seconds["ours"] < allowed},
+    )  # fmt: skip

@@ -85,9 +85,6 @@ def _run(
     config: Path, out: Path | None, no_cache: bool, threads: int | None, scheduler: str | None
 ) -> None:
     with _working() as notes:
-        if not scheduler:
-            # xarray imports Dask wherever it finds it, which takes most of a second.
-            sys.modules.setdefault("dask", cast(Any, None))
         with _importing():
             from gridemis import cache, pipeline
 
@@ -238,6 +235,9 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # Ended from outside, a run tidies up as it does after Ctrl-C.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if not any(word.startswith("--scheduler") for word in sys.argv):
+        # xarray imports Dask wherever it finds it, which takes most of a second.
+        sys.modules.setdefault("dask", cast(Any, None))
     try:
         app(prog_name="gridemis")
     finally:

@@ -26,7 +26,9 @@ def refusal(message: str, *location: str | int) -> InitErrorDetails:
 class Settings(BaseModel):
     """A frozen section whose unknown keys are errors that suggest the nearest known one."""
 
-    model_config = ConfigDict(defer_build=True, frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        defer_build=True, frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
 
     @classmethod
     def expand(cls, value: Any) -> Any:

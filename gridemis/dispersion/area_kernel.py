@@ -6,10 +6,10 @@ line enters and leaves. The tails fade within a few σy of that line, and are sm
 of it, so a few Gauss-Legendre points take them to 0.1%.
 """
 
+import math
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from gridemis.dispersion.column import (
     COARSE_M,
@@ -27,7 +27,7 @@ from gridemis.dispersion.sigmas import COARSE_BITS
 _NEAREST_M = 1.01
 # ISCST3's Φ is a table of four decimals in steps of 0.1, which ends a plume 3.9 σy from its axis.
 _WIDEST, _STEPS = 3.9, 10
-_TAIL = ndtr(-np.arange(int(_WIDEST * _STEPS) + 2) / _STEPS).round(4)
+_TAIL = np.round([math.erfc(i / _STEPS / 2**0.5) / 2 for i in range(int(_WIDEST * _STEPS) + 2)], 4)
 _MOST_POINTS = 10
 # Nodes on (0, 1) and weights, by the number of points.
 _RULES = np.zeros((_MOST_POINTS + 1, _MOST_POINTS, 2))

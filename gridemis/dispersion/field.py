@@ -6,7 +6,8 @@ from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
-from scipy import fft, sparse
+import scipy
+from scipy import sparse
 
 from gridemis import cache
 from gridemis.dispersion import frame
@@ -35,7 +36,7 @@ class Patch:
         self.shape = tuple(high - self._low)
         self.box = tuple(map(slice, self._low, high))
         # What wraps round lands in the margin, which is cut off.
-        self._size = [fft.next_fast_len(int(n), real=True) for n in self.shape + reach]
+        self._size = [scipy.fft.next_fast_len(int(n), real=True) for n in self.shape + reach]
 
     def local(self, cells: sparse.csr_array) -> sparse.csr_array:
         """A matrix's columns as the patch numbers them."""
@@ -47,8 +48,8 @@ class Patch:
 
     def spectrum(self, values: np.ndarray) -> tuple[np.ndarray, float]:
         """With the norm of the values."""
-        rows = fft.rfft(values, self._size[1], axis=1)
-        return fft.fft(rows, self._size[0], axis=0, overwrite_x=True), float(
+        rows = scipy.fft.rfft(values, self._size[1], axis=1)
+        return scipy.fft.fft(rows, self._size[0], axis=0, overwrite_x=True), float(
             np.sqrt(np.einsum("ij,ij", values, values))
         )
 
@@ -57,8 +58,8 @@ class Patch:
     ) -> np.ndarray:
         """With round-off set to zero."""
         (down, across), (rows, columns) = self._reach, self.shape
-        half = fft.ifft(one[0] * other[0], axis=0, overwrite_x=True)[down : down + rows]
-        values = fft.irfft(half, self._size[1], axis=1)[:, across : across + columns]
+        half = scipy.fft.ifft(one[0] * other[0], axis=0, overwrite_x=True)[down : down + rows]
+        values = scipy.fft.irfft(half, self._size[1], axis=1)[:, across : across + columns]
         values *= values > _NOISE * one[1] * other[1]
         return values
 

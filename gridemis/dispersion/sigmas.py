@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from gridemis import data
 
@@ -53,7 +53,9 @@ def virtual_distances_m(sigma_y0_m: float, sigma_z0_m: float, urban: bool) -> np
             return 0.0
         if sigma(np.float64(1e6), stability, urban) <= size_m:
             return 1e6
-        return brentq(lambda x: sigma(np.float64(x), stability, urban) - size_m, 1e-6, 1e6)
+        return scipy.optimize.brentq(
+            lambda x: sigma(np.float64(x), stability, urban) - size_m, 1e-6, 1e6
+        )
 
     vertical = [inverse(sigma_z_m, sigma_z0_m, k) for k in range(6)]
     if urban:

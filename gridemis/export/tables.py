@@ -16,7 +16,7 @@ _BOM = "\ufeff".encode()
 
 def as_plain_text(value: object) -> str:
     """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
-    text = "" if pd.isna(value) else str(value)
+    text = value if isinstance(value, str) else "" if pd.isna(value) else str(value)
     risky = text.startswith(("\t", "\r")) or text.lstrip().startswith(_FORMULA_STARTS)
     return f"'{text}" if risky else text
 

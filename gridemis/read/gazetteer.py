@@ -22,6 +22,7 @@ _LOST_CHARACTER = re.compile("[?\ufffd□\ue000-\uf8ff\U000f0000-\U0010ffff]")
 _LONGEST_NAME = 120
 _REPEATED = 3
 _FOOTNOTE_MARK = re.compile(r"\((註\s*\d*|\d|\*+)\)$")
+_PLAIN = re.compile(r"(?!..省)[0-9A-Za-z\u4e00-\u9fff][0-9A-Za-z\u4e00-\u9fff '’-]*\.?")
 _WHOLE_NUMBER = re.compile(r"^(\d+)\.0+$")
 
 
@@ -47,14 +48,24 @@ def _key(text: str) -> str:
     return (key[3:] if key[:3] in ("臺灣省", "福建省") and key[3:] else key)[:_LONGEST_NAME]
 
 
+def _keys(texts: Sequence[str]) -> list[str]:
+    """`_key` for tens of thousands of texts. Most need only folding, which is done in one go."""
+    folded = fold("\0".join(["", *(text.replace("\0", "") for text in texts), ""])).split("\0")
+    return [
+        key[:_LONGEST_NAME] if _PLAIN.fullmatch(text) else _key(text)
+        for text, key in zip(texts, folded[1:-1], strict=True)
+    ]
+
+
 class Gazetteer:
     def __init__(self, places: Places) -> None:
         self.places = places
         self._index: dict[str, Ranks] = defaultdict(dict)
-        for text, place, rank in places.spellings():
-            key = _key(text)
-            self._add(self._index[key], place, rank)
-            if key.isdigit() and key.startswith("0"):
+        texts, ids, ranks = zip(*places.spellings(), strict=True)
+        for key, place, rank in zip(_keys(texts), ids, ranks, strict=True):
+            if rank < (own := self._index[key]).setdefault(place, rank):
+                own[place] = rank
+            if key[:1] == "0" and key.isdigit():
                 self._add(self._index[key.lstrip("0") or "0"], place, max(rank, FORMER))
         self._index.pop("", None)
         self._joined = lru_cache(maxsize=None)(self._split)
@@ -112,6 +123,8 @@ class Gazetteer:
 
     def _consistent(self, options: list[Ranks]) -> list[int]:
         """The best of the places that lie within a candidate of every cell."""
+        if len(options) == 1 == len(options[0]):
+            return list(options[0])
         ids = np.array(sorted({place for ranks in options for place in ranks}), dtype=int)
         score = np.zeros(len(ids))
         for ranks in options:

@@ -65,9 +65,8 @@ def _other_spellings(level: str, code: str, name: str, english: str) -> Iterator
 
 def _spellings(table: pd.DataFrame, promoted: np.ndarray) -> list[tuple[str, int, int]]:
     found = []
-    for place, level, code, name, english in table[
-        ["level", "code", "name", "english"]
-    ].itertuples():
+    rows = table[["level", "code", "name", "english"]].to_numpy(object).tolist()
+    for place, (level, code, name, english) in enumerate(rows):
         found += [(text, place, CURRENT) for text in (code, name, english) if text]
         if name and english:
             found += [(t, place, r) for t, r in _other_spellings(level, code, name, english)]

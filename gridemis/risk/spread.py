@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import brentq
 
 from gridemis.spatial.percentiles import Mixes
 
@@ -68,7 +68,7 @@ def required_reduction(
         worst = maps[[judged.argmax()]]
         if excess(1.0, worst) > 0:
             return np.nan
-        cut = brentq(excess, 0.0, 1.0, args=(worst,), xtol=1e-13)
+        cut = scipy.optimize.brentq(excess, 0.0, 1.0, args=(worst,), xtol=1e-13)
         before, judged = (
             judged.argmax(),
             spread(maps, np.maximum(draws - cut * own, 0), (), [95])[0],

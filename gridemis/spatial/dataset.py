@@ -8,9 +8,10 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from gridemis.read.crs import LONLAT, transform
+from gridemis.read.crs import LONLAT
 from gridemis.spatial.grid import Grid
 from gridemis.spatial.ground import cell_areas_m2
+from gridemis.spatial.smooth import moved
 
 _LON = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 _LAT = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
@@ -74,7 +75,7 @@ def empty_dataset(grid: Grid) -> xr.Dataset:
             })
             for name, values in [("x", grid.x), ("y", grid.y)]
         }  # fmt: skip
-        lon, lat = transform(grid.crs, LONLAT)(*np.meshgrid(grid.x, grid.y))
+        lon, lat = moved(grid.crs, LONLAT, grid.x[None], grid.y[:, None])
         coordinates |= {"lon": (("y", "x"), lon, _LON), "lat": (("y", "x"), lat, _LAT)}
     area = {
         "standard_name": "cell_area",

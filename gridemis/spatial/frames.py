@@ -1,6 +1,7 @@
 """Allocation for notebooks: GeoPandas objects in, matrices and Datasets out."""
 
 from collections import Counter
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -14,6 +15,7 @@ from scipy import sparse
 
 from gridemis import journal
 from gridemis.errors import InputError, at_rows, listing, suggestion
+from gridemis.parallel import cores, in_parallel
 from gridemis.read.batch import Batch
 from gridemis.read.crs import as_crs
 from gridemis.read.geometry import repair, report_repairs
@@ -28,17 +30,32 @@ from gridemis.spatial.spec import AREA, SurrogateSpec, Weighing
 from gridemis.spatial.surrogate import Zones, open_surrogate
 from gridemis.spatial.weighing import Scales, columns_for
 
+# How many corners one task takes.
+_FEWEST_CORNERS, _MOST_CORNERS = 20_000, 1_000_000
 
-def _shapes(frame: Any, name: str) -> tuple[np.ndarray, CRS]:
+
+def _given(frame: Any, name: str) -> tuple[np.ndarray, CRS]:
     if not isinstance(frame, gpd.GeoSeries | gpd.GeoDataFrame):
         raise InputError(f"{name} is a {type(frame).__name__}. Pass a GeoSeries or GeoDataFrame.")
     if frame.crs is None:
         raise InputError(f"{name} has no CRS. Give it one with .set_crs().")
-    counts: Counter[str] = Counter()
-    shapes = frame.geometry.to_numpy()
+    return frame.geometry.to_numpy(), as_crs(frame.crs, name)
+
+
+def _shapes(frame: Any, name: str) -> tuple[np.ndarray, CRS]:
+    (shapes, crs), counts = _given(frame, name), Counter[str]()
     shapes = repair(shapes, counts, proved_valid(shapes))
     report_repairs(name, counts)
-    return shapes, as_crs(frame.crs, name)
+    return shapes, crs
+
+
+def _covered(crs: CRS | None, grid: Grid, shapes: np.ndarray) -> tuple[sparse.csr_array, Counter]:
+    """With no CRS, the shapes are in the grid's plane as they are."""
+    shapes = repair(shapes, counts := Counter[str](), proved_valid(shapes))
+    if crs:
+        shapes[~near_grid(shapes, crs, grid)] = None
+        shapes = to_plane(shapes, crs, grid)
+    return as_shares(measure(shapes, grid, on_ground=False)), counts
 
 
 def coverage(geoseries: gpd.GeoSeries, grid: Grid) -> sparse.csr_array:
@@ -47,10 +64,15 @@ def coverage(geoseries: gpd.GeoSeries, grid: Grid) -> sparse.csr_array:
     There is one row for each feature, and column ``row * grid.columns + column`` for each cell,
     with row 0 in the south. A feature inside the grid sums to 1, and an empty one to 0.
     """
-    shapes, crs = _shapes(geoseries, "geoseries")
-    if crs != grid.crs:
-        shapes[~near_grid(shapes, crs, grid)] = None
-    shares = as_shares(measure(to_plane(shapes, crs, grid), grid, on_ground=False))
+    shapes, crs = _given(geoseries, "geoseries")
+    work = partial(_covered, crs if crs != grid.crs or crs.is_geographic else None, grid)
+    corners = np.cumsum(shapely.get_num_coordinates(shapes), dtype=np.int64)
+    whole = int(corners.max(initial=0))
+    runs = max(min(whole // _FEWEST_CORNERS, cores()), whole // _MOST_CORNERS, 1)
+    cuts = np.searchsorted(corners, np.arange(1, runs) * whole / runs)
+    parts, counts = zip(*in_parallel("Coverage", work, np.split(shapes, cuts)), strict=True)
+    report_repairs("geoseries", sum(counts, Counter()))
+    shares = sparse.vstack(parts, format="csr") if runs > 1 else parts[0]
     outside = shares.indices == grid.size
     if outside.any():
         shares.data[outside] = 0

@@ -173,7 +173,12 @@ def cover_polygons(
     feature's area beyond the lattice.
     """
     total = len(features) - 1
-    found, count = np.empty((2 * total + len(xy), 4 if centroids else 2)), 0
+    signed_areas, count = np.empty(len(is_hole)), 0
+    for ring in range(len(is_hole)):
+        signed_areas[ring] = signed_area(xy[rings[ring] : rings[ring + 1]])
+    expected = 1.2 * np.abs(signed_areas).sum()
+    room = 2 * total + len(xy) + int(expected if expected < columns * rows else columns * rows)
+    found = np.empty((room, 4 if centroids else 2))
     offsets, beyond = np.zeros(total + 1, np.int64), np.zeros(total)
     pieces, terms = np.empty((columns + rows + 3, 6)), 5 if centroids else 2
     signs = np.empty(len(is_hole))
@@ -182,7 +187,7 @@ def cover_polygons(
         west, south, east, north = bounds(xy[rings[own.start] : rings[own.stop]])
         area = 0.0
         for ring in own:
-            signed = signed_area(xy[rings[ring] : rings[ring + 1]])
+            signed = signed_areas[ring]
             signs[ring] = 1.0 if (signed > 0) != is_hole[ring] else -1.0
             area += signs[ring] * signed
         if east > 0 and north > 0 and west < columns and south < rows:
@@ -199,8 +204,8 @@ def cover_polygons(
                 found = with_room(found, count + shape[0] * shape[1])
                 count = _collect(sums, left, bottom, columns, noise, found, count)
         offsets[feature + 1] = count
-        inside = found[offsets[feature] : count, 1].sum()
-        if inside == 0 or west < 0 or south < 0 or east > columns or north > rows:
+        if count == offsets[feature] or west < 0 or south < 0 or east > columns or north > rows:
+            inside = found[offsets[feature] : count, 1].sum()
             beyond[feature] = area - inside if area - inside > 10 * _NOISE * area else 0.0
     return found[:count], offsets, beyond
 

@@ -3,14 +3,16 @@
 Every matrix here has a column for each cell and one more, the last, for all that is outside.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 from scipy import sparse
 
+from gridemis.compiler import compiled
 from gridemis.read.crs import metres_per_unit
-from gridemis.read.geometry import EDGE_STEP_M, only, simple_parts
+from gridemis.read.geometry import EDGE_STEP_M, simple_parts
 from gridemis.spatial import ground, kernel
 from gridemis.spatial.grid import Grid, cell_size_m
 from gridemis.spatial.validity import surely_valid
@@ -31,40 +33,70 @@ class Rings:
     owners: np.ndarray
 
 
+@compiled
 def in_cells(xy: np.ndarray, origin: tuple[float, ...], cell: tuple[float, ...]) -> np.ndarray:
-    for values, start, size in zip(xy.T, origin, cell, strict=True):
-        values -= start
-        values /= size
+    """In place."""
+    for i in range(len(xy)):
+        xy[i, 0], xy[i, 1] = (xy[i, 0] - origin[0]) / cell[0], (xy[i, 1] - origin[1]) / cell[1]
     return xy
 
 
-def _rings(polygons: np.ndarray, owners: np.ndarray, origin: tuple, cell: tuple) -> Rings:
-    counts = shapely.get_num_interior_rings(polygons) + 1
-    firsts = np.cumsum(counts) - counts
-    # Only a polygon with holes has to be taken apart to learn the lengths of its rings.
-    lengths = np.repeat(shapely.get_num_coordinates(polygons), counts)
-    holed = counts > 1
-    lengths[np.repeat(holed, counts)] = shapely.get_num_coordinates(
-        shapely.get_rings(polygons[holed])
-    )
-    is_hole = np.ones(len(lengths), bool)
-    is_hole[firsts] = False
-    xy = in_cells(shapely.get_coordinates(polygons), origin, cell)
-    return Rings(
-        xy, np.r_[0, np.cumsum(lengths, dtype=np.int64)], is_hole, np.repeat(owners, counts)
-    )
+@compiled
+def _close_early(xy: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Which shapes come back to their first point before their last."""
+    found, first = np.zeros(len(ends), np.bool_), 0
+    for shape, end in enumerate(ends):
+        for i in range(first + 1, end - 1):
+            found[shape] |= (xy[i, 0] == xy[first, 0]) & (xy[i, 1] == xy[first, 1])
+        first = end
+    return found
+
+
+def _rings(shapes: np.ndarray, owners: np.ndarray, origin: tuple, cell: tuple) -> Rings:
+    """Of polygons and multipolygons. Only those of several rings have to be taken apart."""
+    xy, sizes = shapely.get_coordinates(shapes), shapely.get_num_coordinates(shapes)
+    several, counts = _close_early(xy, np.cumsum(sizes, dtype=np.int64)), (sizes > 0).astype(int)
+    parts, shape = shapely.get_parts(shapes[several], return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    counts[several] = np.bincount(shape[part], minlength=several.sum())
+    lengths, taken_apart = np.repeat(sizes, counts), np.repeat(several, counts)
+    is_hole = np.zeros(len(lengths), bool)
+    lengths[taken_apart] = shapely.get_num_coordinates(rings)
+    is_hole[taken_apart] = np.diff(part, prepend=-1) == 0
+    offsets = np.r_[0, np.cumsum(lengths, dtype=np.int64)]
+    return Rings(in_cells(xy, origin, cell), offsets, is_hole, np.repeat(owners, counts))
+
+
+def _is_polygonal(shapes: np.ndarray) -> np.ndarray:
+    kinds = shapely.get_type_id(shapes)
+    return (kinds == shapely.GeometryType.POLYGON) | (kinds == shapely.GeometryType.MULTIPOLYGON)
+
+
+def _by_dimension(shapes: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """The parts of each shape's highest dimension, with their owners."""
+    if len(shapes) and _is_polygonal(shapes).all():
+        yield 2, shapes, np.arange(len(shapes))
+        return
+    parts, owners = simple_parts(shapes)
+    dimensions = shapely.get_dimensions(parts)
+    dimensions[dimensions < shapely.get_dimensions(shapes)[owners]] = -1
+    for dimension in (2, 1, 0):
+        if (chosen := dimensions == dimension).any():
+            yield dimension, parts[chosen], owners[chosen]
 
 
 def rings_of(shapes: np.ndarray, grid: Grid) -> Rings:
-    parts, owners = simple_parts(shapes)
-    areal = shapely.get_dimensions(parts) == 2
-    return _rings(parts[areal], owners[areal], grid.origin, grid.cell)
+    areal = [
+        (parts, owners) for dimension, parts, owners in _by_dimension(shapes) if dimension == 2
+    ]
+    parts, owners = areal[0] if areal else (shapes[:0], np.zeros(0, int))
+    return _rings(parts, owners, grid.origin, grid.cell)
 
 
 def proved_valid(shapes: np.ndarray) -> np.ndarray:
     """Which shapes are polygons that are surely valid."""
-    is_polygonal = np.isin(shapely.get_type_id(shapes), (3, 6))
-    rings = _rings(*simple_parts(only(is_polygonal, shapes)), (0, 0), (1, 1))
+    owners = np.flatnonzero(_is_polygonal(shapes))
+    rings = _rings(shapes[owners], owners, (0.0, 0.0), (1.0, 1.0))
     if not np.isfinite(rings.xy.sum()):
         return np.zeros(len(shapes), bool)
     features = np.searchsorted(rings.owners, np.arange(len(shapes) + 1))
@@ -89,9 +121,9 @@ def _plane_areas(
 ) -> sparse.csr_array:
     rings = _rings(polygons, owners, grid.origin, grid.cell)
     found, offsets, beyond = _cover(rings, count, grid.columns, grid.rows, False)
-    inside = sparse.csr_array(
-        (found[:, 1], found[:, 0].astype(np.int64), offsets), (count, grid.size + 1)
-    )
+    kind = np.int32 if len(found) < 2**31 else np.int64
+    arrays = found[:, 1], found[:, 0].astype(kind), offsets.astype(kind)
+    inside = sparse.csr_array(arrays, (count, grid.size + 1))
     if not beyond.any():
         return inside
     return inside + matrix(beyond, np.arange(count), np.full(count, grid.size), count, grid)
@@ -172,26 +204,29 @@ def measure(shapes: np.ndarray, grid: Grid, on_ground: bool = True) -> sparse.cs
     Sizes are true m² and m, or else in the plane, to scale within one shape. A shape with
     parts of several dimensions is measured by its highest.
     """
-    count = len(shapes)
-    parts, owners = simple_parts(shapes)
-    dimension = shapely.get_dimensions(parts)
-    dimension[dimension < shapely.get_dimensions(shapes)[owners]] = -1
-    found = []
-    if (chosen := dimension == 2).any():
-        areas = _ground_areas if on_ground else _plane_areas
-        found.append(areas(parts[chosen], owners[chosen], count, grid))
-    if (chosen := dimension == 1).any():
-        found.append(_lengths(parts[chosen], owners[chosen], count, grid, on_ground))
-    if (chosen := dimension == 0).any():
-        cells = _cells_at(shapely.get_coordinates(parts[chosen]), grid)
-        found.append(matrix(np.ones(len(cells)), owners[chosen], cells, count, grid))
+    count, found = len(shapes), []
+    for dimension, parts, owners in _by_dimension(shapes):
+        if dimension == 2:
+            found.append((_ground_areas if on_ground else _plane_areas)(parts, owners, count, grid))
+        elif dimension == 1:
+            found.append(_lengths(parts, owners, count, grid, on_ground))
+        else:
+            cells = _cells_at(shapely.get_coordinates(parts), grid)
+            found.append(matrix(np.ones(len(cells)), owners, cells, count, grid))
     return sum(found[1:], found[0]) if found else sparse.csr_array((count, grid.size + 1))
 
 
 def scaled(amounts: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:
     """Each row times its factor."""
-    data = amounts.data * np.repeat(factors, np.diff(amounts.indptr))
+    data = np.repeat(np.asarray(factors, float), np.diff(amounts.indptr))
+    data *= amounts.data
     return sparse.csr_array((data, amounts.indices, amounts.indptr), shape=amounts.shape)
+
+
+def regrouped(amounts: sparse.csr_array, into: np.ndarray, count: int) -> sparse.csr_array:
+    """Each row added into one of ``count`` rows."""
+    rows = np.repeat(into, np.diff(amounts.indptr))
+    return sparse.csr_array((amounts.data, (rows, amounts.indices)), (count, amounts.shape[1]))
 
 
 class SparseSum:
@@ -201,6 +236,8 @@ class SparseSum:
         self._terms = [sparse.csr_array((rows, grid.size + 1))]
 
     def add(self, term: sparse.csr_array) -> None:
+        # Unsorted, a sum costs as much as the grid has cells.
+        term.sum_duplicates()
         while self._terms and self._terms[-1].nnz <= 2 * term.nnz:
             term = self._terms.pop() + term
         self._terms.append(term)

@@ -19,7 +19,7 @@ from gridemis.read.geometry import EDGE_STEP_M
 from gridemis.read.raster import Raster, open_raster, record_raster
 from gridemis.spatial import pixel_kernel, smooth
 from gridemis.spatial.grid import Grid
-from gridemis.spatial.measure import SparseSum, matrix, rings_of, scaled
+from gridemis.spatial.measure import SparseSum, matrix, regrouped, rings_of, scaled
 from gridemis.spatial.plane import TOUCH_M, may_reach
 from gridemis.spatial.spec import SurrogateSpec
 from gridemis.spatial.window import Pieces, Tile, class_weights, summed
@@ -166,8 +166,7 @@ class _Job:
                 batch = np.cumsum(cells[near]) // BATCH_CELLS
                 for chosen in (near[batch == number] for number in np.unique(batch)):
                     part, share = self._batch(tile, zones[chosen])
-                    spread = (np.ones(len(chosen)), (chosen, np.arange(len(chosen))))
-                    amounts.add(sparse.csr_array(spread, (len(zones), len(chosen))) @ part)
+                    amounts.add(regrouped(part, chosen, len(zones)))
                     covered[chosen] += share
                 record_raster(file, raster)
         return amounts.total(), covered

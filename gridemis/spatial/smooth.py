@@ -74,6 +74,6 @@ def moved(source: CRS, target: CRS, x: np.ndarray, y: np.ndarray) -> Sequence[np
     if source == target:
         return x, y
     if not (needs_no_shift(source) and needs_no_shift(target)):
-        return transform(source, target)(x, y)
+        return transform(source, target)(*np.broadcast_arrays(x, y))
     tolerance = POSITION_M / metres_per_unit(target)
     return approximated(transform(source, target), x, y, lambda _: tolerance)

@@ -11,7 +11,7 @@ from gridemis.spatial.kernel import bounds
 
 # Beyond this many comparisons for each edge, GEOS is the quicker.
 _PATIENCE = 40
-_FEW_CORNERS = 16
+_FEW_CORNERS, _RUN = 256, 32
 
 
 @compiled
@@ -25,20 +25,30 @@ def _same_side(xy: np.ndarray, edge: int, other: int) -> bool:
 
 
 @compiled
-def _few_edges_are_apart(xy: np.ndarray, first: int, last: int) -> bool:
-    """Whether no edge of a short ring meets any but its two neighbours."""
-    for edge in range(first + 2, last + 1):
-        for other in range(first + (edge == last), edge - 1):
-            apart = _same_side(xy, edge, other) or _same_side(xy, other, edge)
-            for axis in range(0 if apart else 2):
-                a, b, c, d = (
-                    xy[edge, axis],
-                    xy[edge + 1, axis],
-                    xy[other, axis],
-                    xy[other + 1, axis],
-                )
-                apart |= max(a, b) < min(c, d) or max(c, d) < min(a, b)
-            if not apart:
+def _few_edges_are_apart(xy: np.ndarray, first: int, count: int, boxes: np.ndarray) -> bool:
+    """Whether no edge of a short ring meets any but its two neighbours.
+
+    Each edge's box is compared with all the others', in vectors. Rounding the boxes to single
+    precision keeps their order, so it can only make more of them meet.
+    """
+    west, south, east, north = boxes[0], boxes[1], boxes[2], boxes[3]
+    padded = (count + _RUN - 1) // _RUN * _RUN
+    for i in range(count):
+        x0, y0 = xy[first + i, 0] - xy[first, 0], xy[first + i, 1] - xy[first, 1]
+        x1, y1 = xy[first + i + 1, 0] - xy[first, 0], xy[first + i + 1, 1] - xy[first, 1]
+        west[i], south[i], east[i], north[i] = min(x0, x1), min(y0, y1), max(x0, x1), max(y0, y1)
+    for i in range(count, padded):
+        west[i] = np.inf
+    for i in range(2, count):
+        left, low, right, high, met = west[i], south[i], east[i], north[i], np.int32(0)
+        for j in range(padded):
+            meets = (west[j] <= right) & (east[j] >= left) & (south[j] <= high) & (north[j] >= low)
+            met = np.int32(met + meets)
+        for j in range(i == count - 1, i - 1 if met > 3 else 0):
+            meets = (west[j] <= right) & (east[j] >= left) & (south[j] <= high) & (north[j] >= low)
+            if meets and not (
+                _same_side(xy, first + i, first + j) or _same_side(xy, first + j, first + i)
+            ):
                 return False
     return True
 
@@ -121,13 +131,13 @@ def surely_valid(
     xy: np.ndarray, rings: np.ndarray, is_hole: np.ndarray, features: np.ndarray
 ) -> np.ndarray:
     """Which features are proved valid. The others may or may not be."""
-    proved = np.zeros(len(features) - 1, np.bool_)
+    proved, boxes = np.zeros(len(features) - 1, np.bool_), np.zeros((4, _FEW_CORNERS), np.float32)
     for feature in range(len(proved)):
         first, stop = features[feature], features[feature + 1]
         own = rings[first : stop + 1]
         # All the edges of a triangle are neighbours, even if it is flat.
         if stop - first == 1 and 4 < own[1] - own[0] <= _FEW_CORNERS:
-            proved[feature] = _few_edges_are_apart(xy, own[0], own[1] - 2)
+            proved[feature] = _few_edges_are_apart(xy, own[0], own[1] - own[0] - 1, boxes)
         elif stop > first and (own[1:] - own[:-1]).min() > 4 and _edges_are_apart(xy, own):
             proved[feature] = stop - first == 1 or _rings_are_nested(xy, own, is_hole[first:stop])
     return proved

@@ -16,7 +16,7 @@ from gridemis.read.geometry import of_dimension
 from gridemis.read.wkb import Outlines
 from gridemis.spatial import small
 from gridemis.spatial.grid import Grid
-from gridemis.spatial.measure import SparseSum, measure, scaled
+from gridemis.spatial.measure import SparseSum, measure, regrouped, scaled
 from gridemis.spatial.plane import MUCH, TOUCH_M, may_reach, mended, to_plane
 
 _KINDS = ("point", "line", "polygon")
@@ -84,8 +84,7 @@ class Overlay:
     def _by_zone(
         self, zone: np.ndarray, factors: np.ndarray, sizes: sparse.csr_array
     ) -> sparse.csr_array:
-        shape = (len(self.zones), len(zone))
-        return sparse.csr_array((factors, (zone, np.arange(len(zone)))), shape) @ sizes
+        return regrouped(scaled(sizes, factors), zone, len(self.zones))
 
     def _pairs(self, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each zone and feature that meet, and whether the feature crosses the zone's edge."""

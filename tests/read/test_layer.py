@@ -15,7 +15,7 @@ def read_layer(project, columns=(), **keys):
     spec = LayerSpec.model_validate(keys, context={"base": project.folder})
     [layer] = open_layers(spec)
     [batch] = layer.batches(columns)
-    return layer, batch
+    return layer, batch.part(~shapely.is_missing(batch.shapes))
 
 
 def geojson(project, *geometries):
