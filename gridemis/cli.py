@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -15,8 +16,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 from rich.text import Text
 
-from gridemis import __version__, journal, parallel, summary
+from gridemis import __version__, journal, summary
 from gridemis.errors import InputError, counted
+from gridemis.runtime import parallel
 
 app = typer.Typer(
     help="From county tables of fires and straw burning to exact emission grids.",
@@ -86,7 +88,8 @@ def _run(
 ) -> None:
     with _working() as notes:
         with _importing():
-            from gridemis import cache, pipeline
+            from gridemis import pipeline
+            from gridemis.runtime import cache
 
         with cache.using(not no_cache), parallel.using(threads, scheduler):
             done = pipeline.compute(config)
@@ -159,7 +162,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to wr
         from gridemis.export.starter import write_starter
 
         names = write_starter(folder)
-    _show(f"Wrote {', '.join(names)} with made-up data. Run them with:")
+    _show(f"Wrote {', '.join(names)}. The tables are made up. Run them with:")
     _show(f'  gridemis run "{folder / "config.yaml"}"')
 
 
@@ -230,12 +233,16 @@ def compare(
 
 
 def main() -> None:
+    if not "臺".encode(sys.getfilesystemencoding(), "ignore"):
+        # This locale cannot name Chinese files, so start again in Python's UTF-8 mode.
+        os.environ.setdefault("PYTHONIOENCODING", sys.stdout.encoding)
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     # Ended from outside, a run tidies up as it does after Ctrl-C.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    if not any(word.startswith("--scheduler") for word in sys.argv):
+    if "xarray" not in sys.modules and not any(w.startswith("--scheduler") for w in sys.argv):
         # xarray imports Dask wherever it finds it, which takes most of a second.
         sys.modules.setdefault("dask", cast(Any, None))
     try:

@@ -33,10 +33,12 @@ from gridemis.spatial.domain import GridSpec
 from gridemis.spatial.scenarios import Change
 from gridemis.spatial.spec import AREA, SurrogateSpec
 
-_SOURCES: dict[str, Any] = {
-    name: type(method.__name__, (method, Placing, Profiled, Dispersed, Coded), {})
-    for name, method in METHODS.items()
-}
+
+def with_stage_keys(method: type) -> Any:
+    return type(method.__name__, (method, Placing, Profiled, Dispersed, Coded), {})
+
+
+SOURCES = {name: with_stage_keys(method) for name, method in METHODS.items()}
 _COLLECTIONS = ("sources", "surrogates", "scenarios")
 
 
@@ -44,16 +46,16 @@ def _source(value: Any, info: ValidationInfo) -> Any:
     if not isinstance(value, dict):
         raise ValueError("give its method: and table: below it.")
     method = value.get("method")
-    if not isinstance(method, str) or method not in _SOURCES:
+    if not isinstance(method, str) or method not in SOURCES:
         cause = "is missing." if method is None else f"{method} is no method."
-        hint = suggestion(method, _SOURCES)
+        hint = suggestion(method, SOURCES)
         found = [refusal(f"{cause} {hint}", "method")]
-        known = {key for model in _SOURCES.values() for key in model.model_fields}
+        known = {key for model in SOURCES.values() for key in model.model_fields}
         found += [
             refusal(f"unknown key. {suggestion(k, known)}", str(k)) for k in value if k not in known
         ]
         raise ValidationError.from_exception_data("Source", found)
-    return _SOURCES[method].model_validate(value, context=info.context)
+    return SOURCES[method].model_validate(value, context=info.context)
 
 
 def _regions(value: Any, info: ValidationInfo) -> Any:

@@ -9,14 +9,16 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from gridemis import air, journal, parallel
-from gridemis.cache import using as caching
+from gridemis import journal
 from gridemis.export.folder import staging
 from gridemis.export.gpkg import write_layers
 from gridemis.export.netcdf import write_netcdf
 from gridemis.export.record import run_record
 from gridemis.export.tables import write_csv
-from gridemis.stages import Run, compute
+from gridemis.runtime import parallel
+from gridemis.runtime.cache import using as caching
+from gridemis.stages import air
+from gridemis.stages.run import Run, compute
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Result:
 def _reporting(run: Run, record: dict, folder: Path) -> AbstractContextManager[Callable[[], None]]:
     if not run.inputs.file.config.outputs.report:
         return nullcontext(lambda: None)
-    from gridemis.reporting import reporting  # matplotlib is slow to import.
+    from gridemis.stages.reporting import reporting  # matplotlib is slow to import.
 
     return reporting(run, record, folder)
 

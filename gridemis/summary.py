@@ -12,7 +12,7 @@ from gridemis.errors import counted, listing
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gridemis.stages import Run
+    from gridemis.stages.run import Run
 
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
 _LISTED_FILES = 30
@@ -97,6 +97,9 @@ def results(run: "Run") -> Iterator[Table | Text]:
         yield table_of(tables["risk"][main][columns], "Risk")
         columns = ["metric", "threshold", "area_km2", "population", "note"]
         yield table_of(tables["zones"][columns], "Zones")
+        if "zone_scenarios" in tables:
+            columns = ["scenario", "metric", "threshold", "population", "population_removed"]
+            yield table_of(tables["zone_scenarios"][columns], "Zones in the scenarios")
         if gaps := len(tables["not_assessed"]):
             yield Text(f"not_assessed.csv has {counted(gaps, 'row')}. None of them is zero risk.")
     if run.air:

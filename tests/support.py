@@ -11,10 +11,11 @@ import pytest
 import rasterio
 import shapely
 import xarray as xr
+from jsonschema import Draft202012Validator
 from rasterio.transform import from_origin
 
 import gridemis
-from gridemis import journal
+from gridemis import data, journal
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared" / "taiwan"
@@ -89,6 +90,7 @@ class Project:
         with np.errstate(all="raise", under="ignore"):
             result = gridemis.run(self.config(**keys))
         self.notes.warnings[:] = self.record()["warnings"]
+        assert_fits_the_schema(keys)
         if result.balance is not None:
             assert_mass_conserved(result)
         return result
@@ -191,6 +193,14 @@ def assert_mass_conserved(result):
     assert all((field >= 0).all() for field in fields)
 
 
+SCHEMA = json.loads((data.FOLDER / "starter" / "config.schema.json").read_bytes())
+
+
+def assert_fits_the_schema(settings):
+    """An editor must find no fault with a config that runs."""
+    Draft202012Validator(SCHEMA).validate(json.loads(json.dumps(settings, default=str)))
+
+
 def refused(*words):
     """Expects an InputError whose message has all the words."""
     return pytest.raises(gridemis.InputError, check=lambda e: all(w in str(e) for w in words))
@@ -218,6 +228,6 @@ def assessed(project, name="plant", **config):
         },
         uncertainty={"draws": 200}, scenarios={"ban": {"where": {"town": "East"}, "reduce": 1}},
         dispersion={"met": "w.met", "anemometer_height": 10, "averages": ["annual"]},
-        exposure={"population": "people", "sites": "sites.csv"}, outputs={"folder": "out"},
-        **config,
+        exposure={"population": "people", "sites": "sites.csv"},
+        **{"outputs": {"folder": "out"}} | config,
     )  # fmt: skip

@@ -10,8 +10,8 @@ import pytest
 import rasterio
 
 import gridemis
-from gridemis import cache
 from gridemis.dispersion.engine import Plume
+from gridemis.runtime import cache
 from gridemis.spatial import surrogate
 from support import GRID, ROOT, assessed, box, isc_weather, quiet_journal, refused, shifting_weather
 

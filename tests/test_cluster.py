@@ -12,8 +12,9 @@ import pytest
 import xarray as xr
 
 import gridemis
-from gridemis import journal, parallel
+from gridemis import journal
 from gridemis.read import layer
+from gridemis.runtime import parallel
 from gridemis.spatial import raster
 from support import box, isc_weather, refused, shifting_weather
 
@@ -109,7 +110,7 @@ def test_threads_and_a_cluster_equal_one_core_even_when_a_worker_is_killed(
 
 
 def test_an_address_with_no_scheduler_is_refused(config, monkeypatch):
-    monkeypatch.setattr("gridemis.cluster._CONNECT_S", 0.5)
+    monkeypatch.setattr("gridemis.runtime.cluster._CONNECT_S", 0.5)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         with refused("no Dask scheduler answers", "dask scheduler"):

@@ -1,44 +1,11 @@
 import ast
 
-import gridemis
 from support import ROOT
 
-ORDER = [
-    *(
-        "errors",
-        "limits",
-        "journal",
-        "fingerprint",
-        "compiler",
-        "cache",
-        "cluster",
-        "parallel",
-        "settings",
-        "data",
-        "read",
-        "inventory",
-        "spatial",
-        "profiles",
-        "dispersion",
-        "risk",
-    ),
-    *(
-        "export",
-        "report",
-        "config",
-        "models",
-        "air",
-        "exposure",
-        "gather",
-        "stages",
-        "reporting",
-        "pipeline",
-        "compare",
-        "calibration",
-        "summary",
-        "cli",
-    ),
-]
+ORDER = """
+    errors limits journal runtime settings data read inventory spatial profiles dispersion risk
+    export report config stages pipeline compare calibration summary cli
+""".split()
 
 
 def imported_parts(path):
@@ -55,6 +22,12 @@ def test_imports_point_up_the_list_only():
             assert set(imported_parts(path)) <= set(ORDER[: ORDER.index(own) + 1]), path
 
 
-def test_the_public_names():
-    names = ["Grid", "InputError", "Result", "allocate", "coverage", "run"]
-    assert [getattr(gridemis, name).__name__ for name in gridemis.__all__] == names
+def test_only_the_command_prints_and_text_files_name_their_encoding():
+    for path in (ROOT / "gridemis").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            called = isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2]
+            assert called != "print" or path.name == "cli.py", path
+            if called in ("read_text", "write_text"):
+                assert any(word in ast.unparse(node) for word in ("encoding", "utf-8", "ascii")), (
+                    path
+                )

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gridemis import cache
 from gridemis.dispersion import frame
 from gridemis.dispersion.engine import Plume, add_values, day_chunks
 from gridemis.dispersion.field import footprints
@@ -15,8 +14,9 @@ from gridemis.dispersion.placed import Placed
 from gridemis.dispersion.release import Fate
 from gridemis.dispersion.scene import G_S_PER_T_H, Scene
 from gridemis.inventory.estimate import groups
-from gridemis.parallel import in_parallel
 from gridemis.read.crs import METRES_PER_DEGREE
+from gridemis.runtime import cache
+from gridemis.runtime.parallel import in_parallel
 
 
 @dataclass

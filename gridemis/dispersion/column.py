@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from gridemis.compiler import kernel
 from gridemis.dispersion.sigmas import COARSE_BITS, FINE_BITS, OCTAVES, lattice_m
 from gridemis.dispersion.state import NO_LID_M
+from gridemis.runtime.compiler import kernel
 
 compiled = kernel(fastmath=True)
 inlined = kernel(fastmath=True, forceinline=True)

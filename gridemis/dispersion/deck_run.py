@@ -17,7 +17,7 @@ from gridemis.dispersion.engine import Plume, add_values, day_chunks
 from gridemis.dispersion.plotfile import Layout
 from gridemis.dispersion.release import Fate, Release
 from gridemis.errors import InputError, Problems
-from gridemis.parallel import in_parallel
+from gridemis.runtime.parallel import in_parallel
 
 # Sources that share a plume are taken so many receptors' worth at a time.
 _SHARED_PAIRS = 200_000

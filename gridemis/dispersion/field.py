@@ -9,14 +9,14 @@ import pandas as pd
 import scipy
 from scipy import sparse
 
-from gridemis import cache
 from gridemis.dispersion import frame
 from gridemis.dispersion.engine import Plume, day_chunks
 from gridemis.dispersion.release import Fate, Release, as_ring
 from gridemis.dispersion.scene import Scene
 from gridemis.dispersion.weather import Weather
 from gridemis.inventory.estimate import groups
-from gridemis.parallel import in_parallel
+from gridemis.runtime import cache
+from gridemis.runtime.parallel import in_parallel
 from gridemis.spatial.grid import Grid
 
 # Cells share a footprint while their sizes differ by less than this, and their north likewise.

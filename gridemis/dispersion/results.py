@@ -249,5 +249,5 @@ class Air:
             lambda t: t > 1e-9 * table["inventory_t"], 0.0
         )
         return table[["source", "pollutant", "inventory_t", "dispersed_t"]].assign(
-            left_out_t=left_out
+            outside_t=left_out
         )

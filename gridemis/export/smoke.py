@@ -24,7 +24,7 @@ from gridemis.inventory.estimate import groups
 from gridemis.profiles.species import gives_way
 from gridemis.read.places import NOWHERE, Places
 from gridemis.read.taiwan import taiwan
-from gridemis.spatial.measure import as_shares
+from gridemis.spatial.matrices import as_shares
 from gridemis.spatial.placement import place_targets
 
 # The US EPA's codes for rice-field burning and structure fires.

@@ -17,7 +17,7 @@ from gridemis.read.places import Places
 from gridemis.read.taiwan import taiwan
 from gridemis.spatial.dataset import variable_names
 from gridemis.spatial.grid import cell_size_m
-from gridemis.spatial.measure import scaled
+from gridemis.spatial.matrices import scaled
 
 _TOWN = 2
 _STRAW, _SEASONS = "63", {"1": "A", "2": "B"}

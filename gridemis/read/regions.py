@@ -9,7 +9,7 @@ import shapely
 from pydantic import Field
 from pyproj import CRS
 
-from gridemis import cache, journal
+from gridemis import journal
 from gridemis.errors import InputError, at_rows, listing
 from gridemis.read.files import find_files
 from gridemis.read.geometry import reproject
@@ -17,6 +17,7 @@ from gridemis.read.layer import SUFFIXES, LayerSpec, open_layers
 from gridemis.read.places import CURRENT, NOWHERE, Places
 from gridemis.read.taiwan import HEADERS, taiwan
 from gridemis.read.text import as_text, clean, each_distinct
+from gridemis.runtime import cache
 from gridemis.settings import OneOrMore
 
 T = TypeVar("T")

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from gridemis.compiler import compiled
+from gridemis.runtime.compiler import compiled
 
 MOST_CORNERS = 500
 _POLYGON, _MULTIPOLYGON = 3, 6

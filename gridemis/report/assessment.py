@@ -22,7 +22,7 @@ def concentrations(content: Content) -> Iterator[Any]:
     if limits := content.datasets["concentrations"].attrs.get("limits"):
         yield Text(_.note(limits), "aside")
     roses = [charts.wind_rose(one, _) for one in content.weathers if one.valid.any()]
-    columns = "station anemometer_m hours calm missing mean_wind_m_s"
+    columns = "station anemometer_height hours calm missing mean_wind_m_s"
     yield from beside(*roses, *stored(content, "weather", columns))
     rows = highest.query("source == 'all'").rename(columns={"name": "at", "value": "highest"})
     columns = "pollutant average highest unit at lon lat note"
@@ -62,7 +62,7 @@ def _attribution(content: Content, table: pd.DataFrame) -> Iterator[tuple[str, A
                 else name
                 for kind, name in shares.index
             ]
-            shares = shares.rename(columns=_.pollutant) if by == "substance" else shares
+            shares = shares.rename(columns=_.pollutant) if by == "pollutant" else shares
             title = _("{metric}: shares by {by}", metric=_.metric(metric), by=_.term(by))
             texts = [number(value, 3) for value in chosen["value"]]
             found.append(charts.stacked(charts.fewer_columns(shares, _("others")), texts, title))

@@ -121,7 +121,7 @@ def scenarios(content: Content) -> Iterator[Any]:
     if (table := content.table("scenarios")) is None:
         return
     yield from beside(*_differences(content, table))
-    columns = "scenario metric threshold area_km2 population people_removed note"
+    columns = "scenario metric threshold area_km2 population population_removed note"
     yield from stored(
         content, "zone_scenarios", columns, "not metric.str.endswith('_p50') and area_km2 >= 0"
     )

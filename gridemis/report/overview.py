@@ -91,7 +91,7 @@ def _of_mass(content: Content) -> Iterator[str]:
 def _of_risk(content: Content) -> Iterator[str]:
     _ = content.words
     if (gaps := content.table("not_assessed")) is not None:
-        whole = gaps[gaps["kind"].isin(["source", "substance"])]
+        whole = gaps[gaps["kind"].isin(["source", "pollutant"])]
         names = [
             f"{_.pollutant(row.name)} ({_.metric(row.not_assessed)})" for row in whole.itertuples()
         ]

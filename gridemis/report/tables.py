@@ -14,7 +14,7 @@ _MOST_ROWS = 400
 _SHORT_ROWS = 18
 _SHARES = {"share", "reduction", "cv", "burn_ratio", "cancer_share", "chronic_share", "control"}
 _SHARES |= {"allowable_error", "drawn_error"}
-_PERSONS = re.compile(r"people_\w+|persons|population(_man|_woman|_child)?|gridded|outside")
+_PERSONS = re.compile(r"persons|population(_(?!weighted)\w+)?|gridded|outside")
 _EXACT = {"value", "factor", "activity"}
 _OUR_WORDS = set(
     "level kind average group pathway judged receptors medium quantity exceeds basis note reason "

@@ -127,7 +127,5 @@ def standards_table(
                 "; ".join(notes),
             )
         )
-    columns = (
-        "pollutant average increment background total standard authority exceeds people_above note"
-    )
-    return pd.DataFrame(rows, columns=columns.split())
+    columns = "pollutant average increment background total standard authority exceeds"
+    return pd.DataFrame(rows, columns=[*columns.split(), "population_above", "note"])

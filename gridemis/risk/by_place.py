@@ -11,7 +11,8 @@ from gridemis.read.coordinates import containing
 from gridemis.read.places import Places
 from gridemis.risk.population import finest_zones
 from gridemis.risk.zones import Census
-from gridemis.spatial.measure import as_shares, measure
+from gridemis.spatial.matrices import as_shares
+from gridemis.spatial.measure import measure
 
 # A region that has less than this many m² in a cell only touches it.
 _TOUCH_M2 = 1.0

@@ -18,7 +18,7 @@ def _contributors(findings: Findings, metric: str) -> dict[str, dict[str, np.nda
         basis = findings.case.basis(metric)
         return {
             "source": basis.contributors(recipe, "source"),
-            "substance": basis.contributors(recipe, "pollutant"),
+            "pollutant": basis.contributors(recipe, "pollutant"),
         }
     found = findings.assessor.found
     names = variable_names(dict.fromkeys(pollutant for pollutant, _ in found.total))

@@ -156,21 +156,21 @@ class Plan:
             if not one.is_toxic:
                 hint = "" if one.cas else nearest_known(name)
                 yield (
-                    "substance",
+                    "pollutant",
                     name,
                     "any risk",
                     f"It has no toxicity value. Supply one in exposure.toxicity. {hint}".strip(),
                 )
             elif not metrics:
                 yield (
-                    "substance",
+                    "pollutant",
                     name,
                     "any risk",
                     "It has no annual mean that lasts, and no acute high. See "
                     "dispersion.pollutants and averages.",
                 )
             for metric in (m for m in metrics if one.is_toxic and QUANTITY[m] not in one.values):
-                yield "substance", name, metric, f"Supply {QUANTITY[metric]} in exposure.toxicity."
+                yield "pollutant", name, metric, f"Supply {QUANTITY[metric]} in exposure.toxicity."
 
     def _partly_assessed(
         self, recipes: Mapping[str, Recipe]
@@ -178,7 +178,7 @@ class Plan:
         """What a metric leaves out, though it has a value."""
         for name, count in self.missed_cells.items():
             if count:
-                yield "substance", name, counted(count, "cell"), "Its file has no data there."
+                yield "pollutant", name, counted(count, "cell"), "Its file has no data there."
         for source, pollutants in self.emitted.items():
             toxics = [name for name in pollutants if self.substances[name].is_toxic]
             lasts = any(source in self.lasting.get(name, ()) for name in pollutants)

@@ -112,7 +112,7 @@ class Findings:
     def zone_scenarios(self, base: pd.DataFrame) -> pd.DataFrame:
         frames = [self.zones(case).assign(scenario=name) for name, case in self.scenarios.items()]
         table = pd.concat(
-            own.assign(people_removed=base["population"] - own["population"]) for own in frames
+            own.assign(population_removed=base["population"] - own["population"]) for own in frames
         )
         return table[["scenario", *table.columns.drop(["scenario", "note"]), "note"]]
 

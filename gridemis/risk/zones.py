@@ -18,7 +18,8 @@ from gridemis.dispersion.receptors import Receptors
 from gridemis.risk.population import TOTAL, People
 from gridemis.spatial.grid import Grid
 from gridemis.spatial.ground import cell_areas_m2
-from gridemis.spatial.measure import as_shares, measure
+from gridemis.spatial.matrices import as_shares
+from gridemis.spatial.measure import measure
 
 _CIRCLE_DEG = np.arange(0, 360, 1.0)
 

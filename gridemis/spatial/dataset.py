@@ -1,6 +1,7 @@
 """A grid as an xarray Dataset that follows the CF conventions."""
 
 import re
+import sys
 import unicodedata
 import warnings
 from collections.abc import Iterable
@@ -39,9 +40,10 @@ def variable_names(names: Iterable[str]) -> dict[str, str]:
 
 def file_names(names: Iterable[str]) -> dict[str, str]:
     """A distinct name for each source or scenario that any file system accepts."""
-    found: dict[str, str] = {}
+    found, encoding = dict[str, str](), sys.getfilesystemencoding()
     for name in map(str, names):
-        plain = re.sub(r"[^\w-]+", "_", name).strip("_")[:60] or "unnamed"
+        plain = name.encode(encoding, "replace").decode(encoding)
+        plain = re.sub(r"[^\w-]+", "_", plain).strip("_")[:60] or "unnamed"
         plain += "_" * bool(re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", plain))
         found[name] = _distinct(plain, found.values())
     return found

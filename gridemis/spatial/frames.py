@@ -15,17 +15,19 @@ from scipy import sparse
 
 from gridemis import journal
 from gridemis.errors import InputError, at_rows, listing, suggestion
-from gridemis.parallel import cores, in_parallel
 from gridemis.read.batch import Batch
 from gridemis.read.crs import as_crs
 from gridemis.read.geometry import repair, report_repairs
+from gridemis.runtime.parallel import cores, in_parallel
 from gridemis.settings import explained
 from gridemis.spatial import vector
 from gridemis.spatial.dataset import empty_dataset
 from gridemis.spatial.grid import Grid
-from gridemis.spatial.measure import as_shares, measure, proved_valid, scaled
+from gridemis.spatial.matrices import as_shares, scaled
+from gridemis.spatial.measure import measure
 from gridemis.spatial.placement import spread, warn_of_partial_cover
 from gridemis.spatial.plane import mended, near_grid, to_plane
+from gridemis.spatial.rings import proved_valid
 from gridemis.spatial.spec import AREA, SurrogateSpec, Weighing
 from gridemis.spatial.surrogate import Zones, open_surrogate
 from gridemis.spatial.weighing import Scales, columns_for

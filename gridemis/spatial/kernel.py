@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from gridemis.compiler import compiled
+from gridemis.runtime.compiler import compiled
 
 # What is left of the running sum after a polygon has been crossed is round-off below this.
 _NOISE = 1e-12

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from gridemis.compiler import compiled, kernel
+from gridemis.runtime.compiler import compiled, kernel
 from gridemis.spatial.kernel import bounds, with_room
 
 # Less than this share of a feature is what is left when the strips cancel.

@@ -10,7 +10,7 @@ from gridemis import journal
 from gridemis.inventory.draws import SourceDraws
 from gridemis.spatial.allocation import Allocation
 from gridemis.spatial.dataset import pollutant_variables
-from gridemis.spatial.measure import as_shares
+from gridemis.spatial.matrices import as_shares
 
 PERCENTILES = (5, 95)
 _CHUNK_VALUES = 1_000_000

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from gridemis.compiler import compiled
+from gridemis.runtime.compiler import compiled
 from gridemis.spatial.kernel import bounds, signed_area, split_edge, with_room
 
 _EMPTY_AREA = 1e-14

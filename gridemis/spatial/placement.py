@@ -19,7 +19,8 @@ from gridemis.errors import listing
 from gridemis.read.crs import LONLAT
 from gridemis.read.places import NOWHERE, Places
 from gridemis.spatial.grid import Grid
-from gridemis.spatial.measure import as_shares, measure, outside_if_empty
+from gridemis.spatial.matrices import as_shares, outside_if_empty
+from gridemis.spatial.measure import measure
 from gridemis.spatial.plane import near_grid, to_plane
 from gridemis.spatial.spec import AREA
 from gridemis.spatial.surrogate import FileLayer, Surrogate, Zones

@@ -12,15 +12,16 @@ from scipy import sparse
 
 from gridemis import journal
 from gridemis.errors import listing
-from gridemis.parallel import in_parallel
 from gridemis.read.crs import metres_per_unit, transform, transform_bounds
 from gridemis.read.files import InputFile
 from gridemis.read.geometry import EDGE_STEP_M
 from gridemis.read.raster import Raster, open_raster, record_raster
+from gridemis.runtime.parallel import in_parallel
 from gridemis.spatial import pixel_kernel, smooth
 from gridemis.spatial.grid import Grid
-from gridemis.spatial.measure import SparseSum, matrix, regrouped, rings_of, scaled
+from gridemis.spatial.matrices import SparseSum, matrix, regrouped, scaled
 from gridemis.spatial.plane import TOUCH_M, may_reach
+from gridemis.spatial.rings import rings_of
 from gridemis.spatial.spec import SurrogateSpec
 from gridemis.spatial.window import Pieces, Tile, class_weights, summed
 

@@ -14,9 +14,10 @@ from gridemis.read.wkb import Outlines, outlines_in
 from gridemis.spatial import pixel_kernel, smooth
 from gridemis.spatial.grid import Grid
 from gridemis.spatial.ground import area_scale
-from gridemis.spatial.measure import in_cells, matrix, rings_of
+from gridemis.spatial.matrices import matrix
 from gridemis.spatial.overlap_kernel import feature_bounds, overlaps
 from gridemis.spatial.plane import MUCH, boxes_may_reach
+from gridemis.spatial.rings import in_cells, rings_of
 from gridemis.spatial.validity import surely_valid
 
 _CORNERS_PER_TILE, _MOST_TILES = 4, 1_000_000

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyvander
 from pyproj import CRS
 
-from gridemis.compiler import compiled
 from gridemis.read.crs import metres_per_unit, needs_no_shift, transform
+from gridemis.runtime.compiler import compiled
 
 POSITION_M = 1e-6
 _FEW_POINTS = 5000

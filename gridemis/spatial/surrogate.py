@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridemis import cache
 from gridemis.errors import InputError, Problems, listing, suggestion
 from gridemis.read import layer, raster
 from gridemis.read.coordinates import own_shapes
@@ -18,9 +17,11 @@ from gridemis.read.crs import LONLAT
 from gridemis.read.files import InputFile, find_files
 from gridemis.read.places import Places
 from gridemis.read.tallies import read_tallies
+from gridemis.runtime import cache
 from gridemis.spatial import vector
 from gridemis.spatial.grid import Grid
-from gridemis.spatial.measure import as_shares, measure, outside_if_empty
+from gridemis.spatial.matrices import as_shares, outside_if_empty
+from gridemis.spatial.measure import measure
 from gridemis.spatial.plane import mended, to_plane
 from gridemis.spatial.raster import raster_amounts
 from gridemis.spatial.spec import RASTER_KEYS, VECTOR_KEYS, SurrogateSpec

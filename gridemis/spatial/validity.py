@@ -6,7 +6,7 @@ edges that meet at all, which is quick to show; only the others need GEOS's verd
 
 import numpy as np
 
-from gridemis.compiler import compiled
+from gridemis.runtime.compiler import compiled
 from gridemis.spatial.kernel import bounds
 
 # Beyond this many comparisons for each edge, GEOS is the quicker.

@@ -16,7 +16,8 @@ from gridemis.read.geometry import of_dimension
 from gridemis.read.wkb import Outlines
 from gridemis.spatial import small
 from gridemis.spatial.grid import Grid
-from gridemis.spatial.measure import SparseSum, measure, regrouped, scaled
+from gridemis.spatial.matrices import SparseSum, regrouped, scaled
+from gridemis.spatial.measure import measure
 from gridemis.spatial.plane import MUCH, TOUCH_M, may_reach, mended, to_plane
 
 _KINDS = ("point", "line", "polygon")

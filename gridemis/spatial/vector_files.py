@@ -8,9 +8,9 @@ import shapely
 from pyproj import CRS
 from scipy import sparse
 
-from gridemis.parallel import in_parallel
 from gridemis.read.batch import Block, Tally
 from gridemis.read.layer import Layer
+from gridemis.runtime.parallel import in_parallel
 from gridemis.spatial.grid import Grid
 from gridemis.spatial.small import Tiles, small_in
 from gridemis.spatial.spec import Weighing

@@ -67,7 +67,7 @@ def test_risk_zones_people_places_and_sites(project):
     cases = (0.2 * 100 + 62.4 * 200) * 7.8e-6 + 1200 * 0.7 * 7.4e-6
     assert project.table("risk").expected_cases[0] == pytest.approx(cases, rel=1e-4)
     shares = project.table("attribution").query(
-        "metric == 'cancer_risk' and name == 'school' and by == 'substance'"
+        "metric == 'cancer_risk' and name == 'school' and by == 'pollutant'"
     )
     assert shares.share.tolist() == pytest.approx([15.6 / 20.78, 5.18 / 20.78])
 
@@ -110,7 +110,7 @@ def test_a_pixel_with_no_data_has_no_people(project, nothing):
     assert (found.population, found.population_weighted) == pytest.approx((5, 10))
     assert found.deaths_a_year == pytest.approx(0.05 * (1 - 1.08**-0.9))
     standard = project.table("standards").iloc[0]
-    assert standard[["total", "standard", "exceeds", "people_above"]].tolist() == [
+    assert standard[["total", "standard", "exceeds", "population_above"]].tolist() == [
         24,
         5,
         "yes",

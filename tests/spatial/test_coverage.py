@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 import gridemis
-from gridemis.spatial.measure import proved_valid
+from gridemis.spatial.rings import proved_valid
 from support import GRID, box, lonlat, point, refused
 
 SMALL = gridemis.Grid(3826, (250_000, 2_650_000), (100, 70), 7, 5)

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=config.schema.json
 # Run this with:   gridemis run config.yaml
 # Only check it:   gridemis check config.yaml
 # Paths are relative to this file. The two tables beside it are made up: put yours in their place.

@@ -90,7 +90,7 @@ def _note_limits(air: Air, notes: Notes) -> None:
             "is too high."
         )
     for source, own in air.balance().groupby("source", sort=False) if spec.window else ():
-        if (share := (own["left_out_t"] / own["inventory_t"]).max()) > 0:
+        if (share := (own["outside_t"] / own["inventory_t"]).max()) > 0:
             journal.warn(
                 f"{source}: {share:.1%} lies beyond the window or the grid, and is not dispersed."
             )
@@ -134,7 +134,8 @@ def weather_table(scene: Scene) -> pd.DataFrame:
         shares = hours["stability"][hours["speed_m_s"] > 0].value_counts(normalize=True)
         rows.append({
             "station": weather.name, "lon": weather.lon, "lat": weather.lat,
-            "anemometer_m": weather.anemometer_m, "first": hours.index[0], "last": hours.index[-1],
+            "anemometer_height": weather.anemometer_m,
+            "first": hours.index[0], "last": hours.index[-1],
             "hours": len(hours), "calm": weather.calm.sum(), "missing": weather.missing.sum(),
             "mean_wind_m_s": hours["speed_m_s"].mean(),
             "mean_celsius": hours["air_k"].mean() - 273.15,

@@ -15,7 +15,7 @@ from gridemis.profiles.outline import months_and_hours
 from gridemis.report import atlas, html, kml, pictures, workbook
 from gridemis.report.content import Content, headline
 from gridemis.spatial.scenarios import apply_rules
-from gridemis.stages import Run
+from gridemis.stages.run import Run
 
 
 def _by_place(run: Run) -> pd.DataFrame:

@@ -23,8 +23,9 @@ import platformdirs
 import shapely
 from scipy import sparse
 
-from gridemis import fingerprint, journal
+from gridemis import journal
 from gridemis.errors import InputError
+from gridemis.runtime import fingerprint
 
 T = TypeVar("T")
 _USUAL_GB = 5

@@ -59,7 +59,7 @@ def using(threads: int | None = None, scheduler: str | None = None) -> Iterator[
     with ExitStack() as stack:
         workers: Workers = Threads(threads or cores())
         if scheduler:
-            from gridemis.cluster import connected
+            from gridemis.runtime.cluster import connected
 
             workers = stack.enter_context(connected(scheduler))
         stack.callback(_workers.reset, _workers.set(workers))

@@ -11,7 +11,7 @@ _LIBRARIES = ("numba", "numpy", "pyproj", "scipy", "shapely")
 @cache
 def of_code() -> str:
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py"), key=Path.as_posix):
+    for path in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 

@@ -14,8 +14,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from gridemis import fingerprint
 from gridemis.errors import InputError
+from gridemis.runtime import fingerprint
 
 try:
     import cloudpickle

@@ -6,15 +6,12 @@ from pathlib import Path
 import pandas as pd
 
 from gridemis import journal, limits
-from gridemis.air import Surroundings, read_surroundings
 from gridemis.config import ConfigFile, load_config
 from gridemis.errors import Problems
-from gridemis.exposure import Knowledge, read_knowledge
 from gridemis.inventory import build
 from gridemis.inventory.best import keep_best
 from gridemis.inventory.estimate import Estimate
 from gridemis.inventory.source import Context
-from gridemis.models import Needs, read_needs
 from gridemis.read.places import Places
 from gridemis.read.regions import read_regions
 from gridemis.read.tallies import read_tallies
@@ -26,6 +23,9 @@ from gridemis.spatial.grid import Grid
 from gridemis.spatial.scenarios import Rule, rule_of
 from gridemis.spatial.spec import AREA
 from gridemis.spatial.surrogate import Area, Surrogate, open_surrogate
+from gridemis.stages.air import Surroundings, read_surroundings
+from gridemis.stages.exposure import Knowledge, read_knowledge
+from gridemis.stages.models import Needs, read_needs
 
 
 @dataclass

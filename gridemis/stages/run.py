@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridemis import air, exposure
 from gridemis.dispersion.receptors import Receptors
 from gridemis.dispersion.results import Air, Concentrations
 from gridemis.dispersion.scene import Given
@@ -15,11 +14,9 @@ from gridemis.errors import Problems
 from gridemis.export.hourly import HourlyWriter
 from gridemis.export.record import dataset_attributes
 from gridemis.export.writer import Job, Writer
-from gridemis.gather import Inputs, read_inputs
 from gridemis.inventory import tables, uncertainty
 from gridemis.inventory.draws import SourceDraws, UncertaintySpec, inputs_used
 from gridemis.inventory.inputs import parameters
-from gridemis.models import make_writers
 from gridemis.risk.assessment import Assessor
 from gridemis.risk.basis import Emitted
 from gridemis.risk.by_place import Regions
@@ -31,6 +28,9 @@ from gridemis.spatial import allocation as spatial
 from gridemis.spatial import scenarios
 from gridemis.spatial.percentiles import percentile_dataset
 from gridemis.spatial.placement import place_targets
+from gridemis.stages import air, exposure
+from gridemis.stages.gather import Inputs, read_inputs
+from gridemis.stages.models import make_writers
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""How work is done, whatever the work: compiled, cached and in parallel."""

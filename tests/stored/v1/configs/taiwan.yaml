@@ -1,0 +1,58 @@
+# Building fires and paddy-straw burning in Taiwan, on a 1 km grid. `gridemis demo` runs this.
+# The totals are published ones; where they are placed is coarse. docs/surrogates.md shows how to
+# use a land-use survey, ESA WorldCover or OpenStreetMap buildings instead.
+# A path that begins with gridemis: names a file inside the package.
+version: 1
+title: Taiwan
+note: >-
+  Example. Fires are those of 2021, placed by village density. Straw is that of 2019, with one
+  national burn ratio, placed by 0.05° MODIS cropland. The weather is made up, from Chiayi's
+  statistics. People are those of 2015.
+year: 2021
+regions: taiwan
+
+# With no origin, the grid covers all the regions: Penghu, Kinmen and Matsu too.
+grid: {crs: "EPSG:3826", cell: 1000}
+
+surrogates:
+  # Each village counts as one. Villages are small where people are many, so they stand in for
+  # buildings.
+  villages: {count: village}
+  # MODIS classes 12 and 14 are all cropland, not paddy alone, in pixels of about 5 km.
+  cropland: {file: "gridemis:example/modis_2019.tif", classes: [12, 14], fallback: [area]}
+  people: {table: "gridemis:example/population_2015.csv", total: people}
+  men: {table: "gridemis:example/population_2015.csv", total: men}
+  women: {table: "gridemis:example/population_2015.csv", total: women}
+  children: {table: "gridemis:example/population_2015.csv", total: children}
+
+sources:
+  building_fires:
+    method: structure_fire
+    table: gridemis:example/fires_2021.csv
+    kind: area                     # each row is all the fires of an air basin
+    surrogate: villages
+  paddy_burning:
+    method: paddy_burning
+    # The paper gives the national mean ratio only; the counties' own range from 0 to 28%.
+    table: {file: "gridemis:example/rice_2019.csv", set: {burn_ratio: 2.13%}}
+    extra_pollutants: [benzene, formaldehyde, acetaldehyde, acrolein, "1,3-butadiene", naphthalene]
+    surrogate: cropland
+
+uncertainty: {draws: 1000}
+scenarios:
+  yunlin_ban: [{where: {source: paddy_burning, county: 雲林縣}, reduce: 100%}]
+
+dispersion:
+  # One station's weather for the whole country; list several to give each its nearest sources.
+  met: {file: "gridemis:example/made_up_weather.csv", lon: 120.43, lat: 23.50}
+  anemometer_height: 10
+  averages: [annual]
+
+exposure:
+  # Each county's people are shared equally among its villages.
+  population: {total: people, man: men, woman: women, child: children, onto: villages}
+  zones: {cancer_risk: [1e-7, 1e-6, 1e-5], hazard_index: [1], PM2.5: [0.1]}
+
+outputs:
+  folder: ../outputs/taiwan
+  formats: [geotiff, gpkg]

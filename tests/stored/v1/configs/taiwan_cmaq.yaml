@@ -1,0 +1,37 @@
+# The sources of taiwan.yaml as CMAQ files: a week of the second harvest, on the Ministry of
+# Environment's 3 km grid. Kinmen and Matsu lie outside that grid, and are reported so.
+version: 1
+title: Taiwan for CMAQ
+note: >-
+  Example. Fires are those of 2021, placed by village density. Straw is that of 2019, with one
+  national burn ratio, placed by 0.05° MODIS cropland.
+year: 2021
+timezone: Asia/Taipei
+regions: taiwan
+grid: {griddesc: GRIDDESC, name: Taiwan}
+
+surrogates:
+  villages: {count: village}
+  cropland: {file: "gridemis:example/modis_2019.tif", classes: [12, 14]}
+
+sources:
+  building_fires:
+    method: structure_fire
+    table: gridemis:example/fires_2021.csv
+    kind: area
+    extra_pollutants: [PM10, PM2.5]    # the model needs them; they are assumed shares of TSP
+    surrogate: villages
+  paddy_burning:
+    method: paddy_burning
+    table: {file: "gridemis:example/rice_2019.csv", set: {burn_ratio: 2.13%}}
+    extra_pollutants: [NH3]
+    surrogate: cropland
+    height: {bottom: 0, top: 80}       # an example: no height of straw smoke has been measured
+
+period: {start: 2021-11-01, days: 7}   # UTC days
+mechanism: cb6
+layers: [40, 80]                       # an example: give the tops of your model's lowest layers
+
+outputs:
+  folder: ../outputs/taiwan_cmaq
+  formats: [cmaq]

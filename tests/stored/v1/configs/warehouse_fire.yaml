@@ -1,0 +1,42 @@
+# One fire near schools, tried at every hour of a year for its worst case.
+version: 1
+title: Warehouse fire
+note: >-
+  Example. The fire, its factors for toxics, the schools and the weather are made up. Each county's
+  people of 2015 are shared equally among its villages.
+year: 2021
+regions: taiwan
+
+grid: {crs: "EPSG:3826", origin: [190300, 2594000], cell: 100, columns: 60, rows: 60}
+
+surrogates:
+  people: {table: "gridemis:example/population_2015.csv", total: people}
+  villages: {count: village}
+
+sources:
+  warehouse:
+    method: structure_fire
+    table: warehouse_fire/fire.csv
+    # No sound factors for the toxics of a whole building are known. Give your own, in g/kg.
+    factors:
+      HCl: {lognormal: {median: 2, gsd: 2}, reference: made up}
+      HCN: {lognormal: {median: 0.5, gsd: 2}, reference: made up}
+      benzene: {lognormal: {median: 0.2, gsd: 2}, reference: made up}
+    # A tenth of the smoke is taken to stay near the ground. That part decides the peak.
+    event: {hours: 4, when: worst, lofted: 0.9}
+
+uncertainty: {draws: 1000}
+
+dispersion:
+  met: {file: "gridemis:example/made_up_weather.csv", lon: 120.43, lat: 23.50}
+  anemometer_height: 10
+  setting: urban
+
+exposure:
+  population: {total: people, onto: villages}
+  sites: warehouse_fire/schools.csv
+  zones: {acute_hazard: [1, 10]}
+  rings: [250, 500, 1000, 2000]
+
+outputs:
+  folder: ../outputs/warehouse_fire

@@ -1,0 +1,119 @@
+"""The promises of version 1. Names may be added; none of these may go or change."""
+
+import inspect
+import json
+import runpy
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+import xarray as xr
+from typer.testing import CliRunner
+
+import gridemis
+from gridemis.cli import app
+from gridemis.config import load_config
+from gridemis.errors import Problems
+from support import ROOT, SCHEMA, assert_fits_the_schema
+
+V1 = ROOT / "tests" / "stored" / "v1"
+CALLS = {
+    "run": "config_path, out=None, *, cache=True, threads=None, scheduler=None",
+    "Grid": "crs, origin, cell, columns, rows",
+    "coverage": "geoseries, grid",
+    "allocate": "geodataframe, grid, surrogate=None",
+    "Result": "inventory, emissions, balance",
+}
+COMMANDS = {
+    "run": "config --out --no-cache --threads --scheduler",
+    "check": "config",
+    "demo": "--out --no-cache --threads --scheduler",
+    "init": "folder",
+    "disperse": "deck --threads --scheduler",
+    "calibrate": "table --out --estimator",
+    "compare": "a b --out",
+}
+
+
+def test_the_public_names_and_their_arguments():
+    assert sorted(gridemis.__all__) == sorted([*CALLS, "InputError"])
+    for name, pinned in CALLS.items():
+        was = inspect.signature(eval(f"lambda {pinned}: None")).parameters.values()
+        now = list(inspect.signature(getattr(gridemis, name)).parameters.values())
+        assert [own.replace(annotation=own.empty) for own in now[: len(was)]] == list(was)
+        assert all(own.default is not own.empty for own in now[len(was) :])
+    grid = gridemis.Grid(3826, (10, 20), 2, 2, 1)
+    assert (grid.size, grid.bounds, [*grid.x], [*grid.y]) == (2, (10, 20, 14, 22), [11, 13], [21])
+    assert issubclass(gridemis.InputError, ValueError) and gridemis.InputError("a").problems == [
+        "a"
+    ]
+
+
+def test_the_commands_and_their_flags():
+    commands = typer.main.get_command(app).commands
+    for name, pinned in COMMANDS.items():
+        assert set(pinned.split()) <= {word for one in commands[name].params for word in one.opts}
+
+
+def key_paths(schema):
+    """Every key with those above it, as in dispersion.met.lon. A * stands for a user's own name."""
+
+    def walk(node, path, seen):
+        if (name := node.get("$ref", "").rpartition("/")[2]) and name not in seen:
+            yield from walk(schema["$defs"][name], path, {*seen, name})
+        for key, own in node.get("properties", {}).items():
+            yield ".".join([*path, key])
+            yield from walk(own, [*path, key], seen)
+        if isinstance(node.get("additionalProperties"), dict):
+            yield from walk(node["additionalProperties"], [*path, "*"], seen)
+        for own in [*node.get("anyOf", ()), *filter(None, [node.get("items")])]:
+            yield from walk(own, path, seen)
+        for case in node.get("allOf", ()):
+            yield from walk(
+                case["then"], [*path[:-1], case["if"]["properties"]["method"]["const"]], seen
+            )
+
+    return set(walk(schema, [], set()))
+
+
+def test_no_config_key_has_gone_and_the_shipped_schema_has_them_all():
+    now = key_paths(runpy.run_path(str(ROOT / "scripts" / "make_schema.py"))["schema"]())
+    assert key_paths(SCHEMA) == now, "run scripts/make_schema.py"
+    assert key_paths(json.loads((V1 / "config.schema.json").read_bytes())) <= now
+    assert {"dispersion.met.lon", "sources.paddy_burning.table.set", "surrogates.*.weight"} <= now
+
+
+@pytest.mark.parametrize(
+    "path", sorted((V1 / "configs").glob("*.yaml")), ids=lambda path: path.name
+)
+def test_a_stored_config_still_loads(path):
+    file = load_config(path, problems := Problems())
+    problems.raise_any()
+    assert_fits_the_schema(file.settings)
+
+
+def test_stored_outputs_are_compared_and_replaced_and_keep_their_names(project):
+    old, folder = V1 / "project" / "out", project.folder / "copy"
+    shutil.copytree(old.parent, folder)
+    result, new = gridemis.run(folder / "config.yaml"), folder / "out"
+    # 100 m² × 118.31 kg/m² × 30 g/kg, and 500 ha × 2% × 6 t/ha × 60.13 g/kg.
+    co = result.balance.query("pollutant == 'CO'")["gridded_t"]
+    assert co.tolist() == pytest.approx([0.35493, 3.6078], rel=1e-4)
+    was, now = (json.loads((own / "run.json").read_bytes()) for own in (old, new))
+    assert set(was) <= set(now) and set(was["outputs"]) <= set(now["outputs"])
+    for path in old.glob("*.csv"):
+        was, now = (pd.read_csv(own, encoding="utf-8-sig") for own in (path, new / path.name))
+        assert set(was) <= set(now), path.name
+    for path in old.glob("*.nc"):
+        was, now = (xr.load_dataset(own) for own in (path, new / path.name))
+        for name, own in was.variables.items():
+            assert (own.dims, own.attrs.get("units")) == (
+                now[name].dims,
+                now[name].attrs.get("units"),
+            )
+    words = ["compare", str(old), str(new), "--out", str(project.out)]
+    assert CliRunner().invoke(app, words, catch_exceptions=False).exit_code == 0
+    np.testing.assert_allclose(project.table("comparison")["change_t"], 0, atol=1e-9)
+    assert (project.out / "comparison.nc").exists()
