@@ -1,5 +1,6 @@
 """The base of every config section."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -7,7 +8,6 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    ModelWrapValidatorHandler,
     ValidationError,
     model_validator,
 )
@@ -37,7 +37,7 @@ class Settings(BaseModel):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _known_keys(cls, value: Any, handler: ModelWrapValidatorHandler[Any]) -> Any:
+    def _known_keys(cls, value: Any, handler: Callable[[Any], Any]) -> Any:
         value = value if isinstance(value, cls) else cls.expand(value)
         known = [field.alias or name for name, field in cls.model_fields.items()]
         unknown = [key for key in value if key not in known] if isinstance(value, dict) else []
