@@ -1,5 +1,6 @@
 """GRIDDESC files, read as the I/O API reads them: by Fortran's list-directed rules."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ PROJECTION_KEYS = ("GDTYP", "P_ALP", "P_BET", "P_GAM", "XCENT", "YCENT")
 GRID_KEYS = ("XORIG", "YORIG", "XCELL", "YCELL", "NCOLS", "NROWS", "NTHIK")
 _WHOLE = ("GDTYP", "NCOLS", "NROWS", "NTHIK")
 _ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,]+)""")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([dDeE][+-]?\d{1,2})?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([dDeE][+-]?\d{1,2})?", re.ASCII)
 
 
 @dataclass
@@ -26,9 +27,9 @@ class _Records:
             for single, double, bare in _ITEM.findall(text):
                 repeated = re.fullmatch(r"([0-9]{1,3})\*(.+)", bare)
                 found += [repeated[2]] * int(repeated[1]) if repeated else [single + double + bare]
-            if len(found) >= count:
-                break
-        return found[:count]
+                if len(found) >= count:
+                    return found[:count]
+        return found
 
     def numbers(self, keys: tuple[str, ...], texts: list[str]) -> dict[str, float]:
         where, found = f"{self.name}, line {self.line}", {}
@@ -43,6 +44,8 @@ class _Records:
                     "number. Correct it; a comment may only follow a line's values."
                 )
             found[key] = int(text) if key in _WHOLE else float(text.lower().replace("d", "e"))
+            if math.isinf(found[key]):
+                raise InputError(f"{where}: {key} is too large. Correct it.")
         return found
 
     def names(self) -> Iterator[str]:

@@ -8,9 +8,10 @@ from typing import Any
 
 import f90nml
 
+from gridemis import limits
 from gridemis.errors import InputError
 
-_GROUP = r"(?ims)^\s*[&$]{}\b(.*?)(?=^\s*(?:[&$]\w+|/)|\Z)"
+_GROUP = r"(?ims)^[^\S\n]*[&$]{}\b(.*?)(?=^[^\S\n]*(?:[&$]\w+|/)|\Z)"
 
 
 def _group(text: str, file: str, group: str) -> dict[str, Any]:
@@ -18,9 +19,15 @@ def _group(text: str, file: str, group: str) -> dict[str, Any]:
     found = re.search(_GROUP.format(group), text)
     if not found:
         return {}
-    body = re.sub(r"(?m)^\s*!.*$", "", found[1])
-    if re.search(r"\d{4}\s*\*|\([^)]*\d{4}", re.sub(r"(?m)!.*$|'[^'\n]*'", "", body)):
+    body = re.sub(r"(?m)^[^\S\n]*!.*$", "", found[1])
+    # The parser fills an array up to its highest index, in every dimension. To it, 1_000 is 1000.
+    bare = re.sub(r"""(?m)!.*$|'[^']*'|"[^"]*"|_""", "", body)
+    if re.search(r"\d{4}\s*\*|\([^()]*\d{4}", bare):
         raise InputError(f"{file}: &{group} has a count or an index past 999. Correct it.")
+    if re.search(r"\([^(),]*,", bare):
+        raise InputError(f"{file}: &{group} has a key with several indices. Give it one.")
+    values = sum(map(int, re.findall(r"(\d{1,3})\s*\*", bare)))
+    limits.enforce(file, values, limits.CONFIG_VALUES, "repeated values", "Correct the counts.")
     try:
         with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
             parser = f90nml.Parser()

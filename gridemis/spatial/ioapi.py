@@ -5,23 +5,50 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from pyproj import CRS
 
 from gridemis.errors import InputError
-from gridemis.read.crs import LONLAT, as_crs, crs_name, is_plain_lonlat, transform
+from gridemis.read.crs import LONLAT, as_crs, crs_name, is_plain_lonlat, metres_per_unit, transform
 from gridemis.spatial.grid import Grid
 
 # The sphere of WRF, CMAQ and CAMx. Their files do not record it.
 RADIUS_M = 6_370_000.0
 LON_LAT, LAMBERT, UTM, POLAR, MERCATOR = 1, 2, 5, 6, 7
 Header = dict[str, Any]
+_FARTHEST_M, _SMALLEST_CELL_M = 1e8, 0.001
 
 
 def on_sphere(projection: str, where: str, **values: float) -> CRS:
     terms = " ".join(f"+{key}={value:.15g}" for key, value in values.items())
-    crs = as_crs(f"+proj={projection} {terms} +R={RADIUS_M:.0f} +units=m +no_defs", where)
-    transform(LONLAT, crs)
+    try:
+        crs = as_crs(f"+proj={projection} {terms} +R={RADIUS_M:.0f} +units=m +no_defs")
+        transform(LONLAT, crs)
+    except InputError:
+        raise InputError(
+            f"{where}: its angles make no projection ({projection} {terms}). Correct them."
+        ) from None
     return crs
+
+
+def model_grid(where: str, crs: CRS, origin: Any, cell: Any, columns: int, rows: int) -> Grid:
+    """The grid that a model's file states. Its faults are the file's, not the config's."""
+    unit_m = metres_per_unit(crs)
+    astray = InputError(
+        f"{where}: the grid does not lie on the Earth. Correct its centre, origin or cell size."
+    )
+    if not (np.abs([origin, cell]) < _FARTHEST_M / unit_m).all():
+        raise astray
+    try:
+        grid = Grid(crs, origin, cell, columns, rows)
+    except InputError as error:
+        raise InputError(f"{where}: {str(error).removeprefix('grid: ')}") from None
+    if min(grid.cell) * unit_m < _SMALLEST_CELL_M:
+        raise InputError(f"{where}: a cell of {min(grid.cell):g} is too small. Correct it.")
+    middle = np.reshape(grid.bounds, (2, 2)).mean(axis=0)
+    if not np.isfinite(transform(crs, LONLAT)(*middle)).all():
+        raise astray
+    return grid
 
 
 def _crs(header: Mapping[str, Any], where: str) -> CRS:
@@ -34,7 +61,9 @@ def _crs(header: Mapping[str, Any], where: str) -> CRS:
         return on_sphere("stere", where, lat_0=math.copysign(90, alpha), lat_ts=beta, lon_0=gamma)
     if kind == MERCATOR:
         return on_sphere("merc", where, lat_ts=alpha, lon_0=gamma)
-    if kind == UTM and 1 <= alpha <= 60:
+    if kind == UTM:
+        if alpha not in range(1, 61):
+            raise InputError(f"{where}: P_ALP is {alpha:g}, which is no UTM zone. Give 1 to 60.")
         return as_crs(32_600 + int(alpha))
     raise InputError(
         f"{where}: GDTYP {kind} is not supported; 1 (lon/lat), 2 (Lambert), 5 (UTM), 6 (polar) and "
@@ -51,7 +80,8 @@ def grid_of(header: Mapping[str, Any], where: str) -> Grid:
         x, y = transform(LONLAT, crs)(*centre)
         centre = round(float(x), 6), round(float(y), 6)
     origin = header["XORIG"] + centre[0], header["YORIG"] + centre[1]
-    return Grid(crs, origin, (header["XCELL"], header["YCELL"]), header["NCOLS"], header["NROWS"])
+    cell = header["XCELL"], header["YCELL"]
+    return model_grid(where, crs, origin, cell, header["NCOLS"], header["NROWS"])
 
 
 def _projection(crs: CRS) -> tuple[int, float, float, float, float, float, float, float] | None:

@@ -11,10 +11,12 @@ from gridemis.errors import InputError, listing
 from gridemis.read.crs import LONLAT, METRES_PER_DEGREE, transform
 from gridemis.read.netcdf import attributes
 from gridemis.spatial.grid import Grid, cell_size_m
-from gridemis.spatial.ioapi import on_sphere
+from gridemis.spatial.ioapi import model_grid, on_sphere
 
 LAMBERT, POLAR, MERCATOR, LAT_LON = 1, 2, 3, 6
 _PROJECTIONS = {"lambert": LAMBERT, "polar": POLAR, "mercator": MERCATOR, "lat-lon": LAT_LON}
+_NESTING = ("parent_id", "parent_grid_ratio", "i_parent_start", "j_parent_start")
+_WHOLE = (*_NESTING, "e_we", "e_sn")
 _UNSET = 1e19
 _NOISE_M = 3.0
 
@@ -80,7 +82,7 @@ def from_file(dataset: Any, where: str) -> tuple[Grid, dict[str, Any]]:
         # The centre is stored in single precision, and most domains are centred on a half cell.
         nearest = np.round(middle / cell * 2) * cell / 2 if cell.all() else middle
         middle = nearest if np.abs(nearest - middle).max() < _NOISE_M else middle
-    grid = Grid(crs, middle - cell * (columns, rows) / 2, cell, columns, rows)
+    grid = model_grid(where, crs, middle - cell * (columns, rows) / 2, cell, columns, rows)
     if centres:
         lon, lat = transform(crs, LONLAT)(*np.meshgrid(grid.x, grid.y))
         east = ((lon - centres[0] + 180) % 360 - 180) * np.cos(np.radians(lat))
@@ -101,8 +103,11 @@ def from_namelist(
     def number(key: str, of: int = 1, default: float | None = None) -> float:
         given = keys.get(key, [])
         value = given[of - 1] if len(given) >= of and given[of - 1] is not None else default
-        if not isinstance(value, int | float) or not abs(value) < 1e9:
+        # To isinstance, a namelist's T is the number 1.
+        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e9:
             raise InputError(f"{where}: {key} has no number for domain {of}. Add it.")
+        if key in _WHOLE and value % 1:
+            raise InputError(f"{where}: {key} is {value:g} for domain {of}. Give a whole number.")
         return value
 
     count = int(number("max_dom", default=len(keys.get("e_we", [1]))))
@@ -139,11 +144,10 @@ def from_namelist(
             parent = grid_of(parent_id)
             start = np.array([number("i_parent_start", of), number("j_parent_start", of)])
             cell, origin = np.divide(parent.cell, ratio), parent.origin + (start - 1) * parent.cell
-        return Grid(crs, origin, cell, int(edges[0]) - 1, int(edges[1]) - 1)
+        return model_grid(where, crs, origin, cell, int(edges[0]) - 1, int(edges[1]) - 1)
 
     domain = domain or 1
-    nesting = ("parent_id", "parent_grid_ratio", "i_parent_start", "j_parent_start")
-    stored: dict[str, Any] = {key.upper(): np.int32(number(key, domain, 1)) for key in nesting}
+    stored: dict[str, Any] = {key.upper(): np.int32(number(key, domain, 1)) for key in _NESTING}
     stored |= {
         k: np.float32(header[k]) for k in ("TRUELAT1", "TRUELAT2", "STAND_LON") if k in header
     }

@@ -81,6 +81,13 @@ def test_a_griddesc_is_read_as_fortran_reads_it(project):
         (GRIDDESC, "Lost", ["NONE", "not defined"]),
         (GRIDDESC.replace(" 92 ", " 92. "), "Taiwan", ["line 8", "NCOLS", "whole"]),
         (GRIDDESC.replace(" 2, ", " 9, "), "Taiwan", ["GDTYP 9"]),
+        (GRIDDESC.replace(" 2, ", " 5, ").replace("10.D0", "1.5"), "Taiwan", ["no UTM zone"]),
+        (GRIDDESC.replace("40.", "-10"), "Taiwan", ["make no projection"]),
+        (GRIDDESC.replace("40.", "9" * 400), "Taiwan", ["line 4", "P_BET is too large"]),
+        pytest.param(GRIDDESC.replace("40.", "9" * 10**5 + "x"), "Taiwan", ["P_BET"], id="long"),
+        (GRIDDESC.replace("-345000", "-1e29"), "Taiwan", ["not lie on the Earth"]),
+        (GRIDDESC.replace("3.E3", "1e-30"), "Taiwan", ["too small"]),
+        (GRIDDESC.replace(" 92 ", " -92 "), "Taiwan", ["-92 columns"]),
     ],
 )
 def test_an_unsound_griddesc_is_refused(project, text, name, words):
@@ -111,6 +118,22 @@ def test_a_namelist_with_nests(project, domain, origin, cell, size):
 def test_a_namelists_domain_is_not_guessed(project):
     with refused("3 domain", "domain:"):
         build(project.folder, wrf=project.write("namelist.wps", NAMELIST))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("dx = 45000", "dx = T", "dx has no number"),
+        ("221", "221.5", "whole number"),
+        ("221", "-221", "-222 columns"),
+        ("e_we", "e_we(999,999,999)", "several indices"),
+        ("221", "1_000_000*2", "past 999"),
+        pytest.param("221", "999*2," * 200, "repeated values", id="many"),
+    ],
+)
+def test_an_unsound_namelist_is_refused(project, old, new, words):
+    with refused("n.wps", words):
+        build(project.folder, wrf=project.write("n.wps", NAMELIST.replace(old, new)), domain=1)
 
 
 @given(st.integers(0, 2**32))
