@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from gridemis import limits
 from gridemis.errors import InputError
 from gridemis.read.files import InputFile, Pattern, find_files
-from gridemis.read.fortran import text_lines
+from gridemis.read.fortran import LARGEST, text_lines
 
 PATHWAYS = ("CO", "SO", "RE", "ME", "OU", "TG", "EV")
 _MOST_REPEATS = 10_000
@@ -39,9 +40,10 @@ class Card:
                 value, count = float(text.upper().replace("D", "E")), int(times or 1)
             except ValueError:
                 value, count = math.nan, 1
-            if not abs(value) < 1e30 or not 0 < count <= _MOST_REPEATS:
+            if not abs(value) < LARGEST or not 0 < count <= _MOST_REPEATS:
                 raise self.error(f"{word} is no number. Correct it.")
             found += [value] * count
+            limits.enforce(self.where, len(found), limits.RECEPTORS, "numbers", "Give fewer.")
         if not least <= len(found) <= most:
             needed = f"{least}" + (
                 f" to {most}" if least < most < math.inf else " or more" * (most > least)
@@ -62,7 +64,9 @@ class Card:
                 twins = (p for p in path.parent.iterdir() if p.name.lower() == path.name.lower())
                 name = (Path(name).parent / next(twins, path).name).as_posix()
             return find_files([Pattern(name, folder)], None)[0]
-        except (InputError, OSError) as error:
+        except OSError as error:
+            raise self.error(f"{name} cannot be read ({error.strerror}). Correct it.") from None
+        except InputError as error:
             raise self.error(str(error).replace("config file", "deck")) from None
 
 

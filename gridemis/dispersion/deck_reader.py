@@ -1,5 +1,6 @@
 """An ISCST3 input deck, as the built-in engine runs it. What it cannot honour is refused."""
 
+import os
 import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -148,7 +149,11 @@ class _Reader:
 
     def first_year(self) -> int:
         card = self.once.get("SURFDATA")
-        year = int(card.part(1, 2).numbers()[0]) if card else 1950
+        if not card:
+            return 1950
+        year = int(card.part(1, 2).numbers()[0])
+        if not (0 <= year < 100 or 1900 < year < 2200):
+            raise card.error(f"{year:g} is no year. Give the weather's first.")
         return year if year > 1900 else year + (1900 if year >= 50 else 2000)
 
     def _span(self, weather: Weather) -> Weather:
@@ -223,6 +228,8 @@ class _Reader:
             rank, at = (RANKS + ORDINALS).index(word) % len(RANKS), 3
         card.word(at, "the file's name")
         path = self.path.parent / card.words[at].strip('"').replace("\\", "/")
+        if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises for too long a name.
+            raise card.error(f"{card.words[at]} is a folder. Name a file.")
         if path.resolve() in [one.resolve() for one in self.inputs]:
             raise card.error(f"{card.words[at]} is an input of this deck. Choose another name.")
         return Request(path, average, group, rank)
@@ -242,12 +249,15 @@ def read_deck(path: Path) -> Deck:
     if lacking or receptors.unfinished():
         cause = receptors.unfinished() or f"lacks {listing(lacking)}"
         raise InputError(f"{path.name}: {cause}. Complete the deck.")
-    weather, requests = reader.weather(), []
+    weather, requests = reader.weather(), list[Request]()
     reader.inputs += [card.file(0, path.parent).path for card, _ in reader.so.hourly]
     reader.so.read_hourly(path.parent, weather, reader.first_year())
     for card in (card for card in reader.requests if card.keyword.endswith("FILE")):
         with problems.collect():
-            requests.append(reader.request(card))
+            request = reader.request(card)
+            if request.path in (one.path for one in requests):
+                raise card.error(f"two outputs are named {request.path.name}. Give each its own.")
+            requests.append(request)
     problems.raise_any()
     listed = {card.keyword for card in reader.requests} | set(reader.once)
     if tables := sorted(listed & {"MAXTABLE", "DAYTABLE", "ERRORFIL"}):

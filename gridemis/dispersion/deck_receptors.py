@@ -41,6 +41,7 @@ class ReceptorPathway:
     network: str = ""
     _lists: dict[str, list[float]] = field(default_factory=dict)
     _boundary: list[float] = field(default_factory=list)
+    _count: int = 0
 
     def table(self) -> pd.DataFrame:
         places, heights, names = zip(*self.found, strict=True)
@@ -65,6 +66,8 @@ class ReceptorPathway:
             raise card.error("its heights need CO FLAGPOLE. Add that, or remove them.")
         if heights and (len(heights) != len(places) or min(heights) < 0):
             raise card.error("FLAG needs one height of 0 or more for each receptor. Correct it.")
+        self._count += len(places)
+        limits.enforce(card.where, self._count, limits.RECEPTORS, "receptors", "Use fewer.")
         own = np.array(heights) if heights else np.full(len(places), self.flagpole_m or 0.0)
         self.found.append((places, own, name or "   NA"))
 

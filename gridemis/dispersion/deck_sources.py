@@ -68,7 +68,9 @@ class DeckSource:
             radius, angles = radius * np.sqrt(step / np.sin(step)), np.arange(int(count)) * step
             return radius * np.c_[np.sin(angles), np.cos(angles)], sigma_z
         corners = self.lists.get("AREAVERT", [])
-        if len(corners) != 2 * size[0] or size[0] < 3:
+        if size[0] < 3 or size[0] % 1:
+            raise self.error(f"a polygon cannot have {size[0]:g} corners. Give 3 or more.")
+        if len(corners) != 2 * size[0]:
             raise self.error(f"has {size[0]:g} corners, but AREAVERT gives {len(corners) / 2:g}.")
         return np.reshape(corners, (-1, 2)) - self.position, [*size, 0][1]
 
@@ -97,6 +99,8 @@ class DeckSource:
         own = [tuple(self.lists[key] if key in needed else [0.0] * count) for key in _SIZES]
         if min(own[0]) <= 0 or min(own[2]) <= 0.0012 or min(map(min, own)) < 0:
             raise self.error("a particle's size, share or density is not above zero. Correct it.")
+        if min(own[0]) < 1e-4 or max(own[0]) > 1e5:
+            raise self.error("a PARTDIAM is too small or large for a particle. Give it in µm.")
         if abs(sum(own[1]) - 1) > 0.02:
             raise self.error(f"MASSFRAX adds up to {sum(own[1]):g}. Make that 1.")
         return Particles(*own)
@@ -117,7 +121,7 @@ class DeckSource:
 
 
 def _parts(name: str) -> tuple[str, int, str]:
-    found = re.fullmatch(r"(\D*)(\d*)(.*)", name)
+    found = re.fullmatch(r"(\D*)(\d{0,99})(.*)", name)
     assert found
     return found[1], int(found[2] or 0), found[3]
 
@@ -198,6 +202,9 @@ class SourcePathway:
                     journal.warn(
                         f"{at_rows(file.name, own.index[blank].tolist())}: no rate, so it is 0."
                     )
+                if source.kind == "POINT" and (backward := values[2] < 0).any():
+                    where = at_rows(file.name, own.index[backward].tolist())
+                    raise InputError(f"{where}: the speed is below zero. Correct it.")
                 given = pd.DataFrame(np.where(blank, 0, values).T, times).reindex(weather.times)
                 lacking = given.iloc[:, : 3 if source.kind == "POINT" else 1].isna().any(axis=1)
                 if (lacking := lacking.to_numpy() & weather.valid).any():

@@ -44,15 +44,16 @@ def read_plot(lines: Sequence[str], name: str) -> Plot:
     if len(wide) < 3 or len(labels) < 2:
         raise InputError(f"{name}: its FORMAT has no x, y, value and group. Write it again.")
     x, y, *values = (fortran.numbers(slot.texts(body), rows, name) for slot in wide)
-    stated = re.search(r"TOTAL OF +(\d+) RECEPTORS", header)
+    stated = re.search(r"TOTAL OF +(\d{1,99}) RECEPTORS", header)
     count = int(stated[1]) if stated else len(rows)
-    if len({*labels[0].texts(body)}) > 1 or len({*labels[1].texts(body)}) > 1:
+    is_cut = len(body[-1].rstrip()) <= labels[1].start < len(body[0].rstrip())
+    if not is_cut and any(len({*label.texts(body)}) > 1 for label in labels[:2]):
         raise InputError(f"{name}: holds several averages or groups. Write each to its own file.")
-    if not count or len(rows) % count or np.isnan([x, y, *values]).any():
+    if is_cut or not count or len(rows) % count or np.isnan([x, y, *values]).any():
         raise InputError(f"{name}: is cut short, since it is for {count} receptors. Run it again.")
     blocks = np.transpose(values).reshape(-1, count, len(values))
     average = labels[0].texts(body[:1])[0]
-    high = re.search(r"HIGH +(\d+) *(?:ST|ND|RD|TH)", header)
+    high = re.search(r"HIGH +(\d{1,99}) *(?:ST|ND|RD|TH)", header)
     return Plot(
         x[:count], y[:count], blocks, average, "CONCURRENT" in header, "AVERAGE CONC" in header,
         int(high[1]) if high else 1,

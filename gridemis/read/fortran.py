@@ -15,6 +15,9 @@ from gridemis.read.files import InputFile, readable
 _ITEM = re.compile(r"(\d{0,3})(?:X|([IFEGDA])(\d{1,3})(?:\.(\d{1,2}))?(?:E\d)?)")
 _GROUP = re.compile(r"(\d{0,2})\(([^()]*)\)")
 _LONGEST_FORMAT = 5000
+_MOST_SLOTS = 1000
+# The models count in single precision, and products of larger numbers overflow ours too.
+LARGEST = 1e30
 
 
 def text_lines(file: InputFile) -> list[str]:
@@ -50,6 +53,7 @@ def slots(form: str, where: str) -> list[Slot]:
             if match[2]:
                 found.append(Slot(match[2], start, int(match[3]), int(match[4] or 0)))
             start += int(match[3] or 1)
+        limits.enforce(where, len(found), _MOST_SLOTS, "fields in a format", "Mend its counts.")
     return found
 
 
@@ -62,11 +66,12 @@ def numbers(texts: Sequence[str], rows: Sequence[int], name: str, decimals: int 
         # Fortran drops the E of a three-digit exponent.
         plain = plain.str.replace(r"(?<=\d)([+-]\d{3})$", r"E\1", regex=True)
         values = pd.to_numeric(plain, errors="coerce").to_numpy(float, copy=True)
-    for index in np.flatnonzero(~np.isfinite(values)).tolist():
+    for index in np.flatnonzero(~(np.abs(values) < LARGEST)).tolist():
         if texts[index]:
             full = "The value was too large for its columns; scale the emission rates down."
             fix = full if set(texts[index]) == {"*"} else "Check that its columns are in place."
-            raise InputError(f"{name}, row {rows[index]}: '{texts[index]}' is no number. {fix}")
+            cause = "is no number" if np.isnan(values[index]) else "is too large"
+            raise InputError(f"{name}, row {rows[index]}: '{texts[index][:40]}' {cause}. {fix}")
     if decimals and "".join(texts).count(".") < len(texts):
         values[np.array(["." not in text for text in texts], bool)] /= 10.0**decimals
     return values

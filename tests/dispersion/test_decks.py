@@ -132,12 +132,50 @@ def test_a_flagpole_receptor_at_the_plumes_height(project):
         ("PERIOD", "ANNUAL", ["ANNUAL needs a whole year"]),
         ("CONC", "CONC DDEP", ["PARTDIAM"]),
         ("W.MET", "none.met", ["line 18", "no such file"]),
+        ("W.MET", "w" * 300, ["line 18", "INPUTFIL"]),
+        ("W.MET", "W.MET (99(999I2))", ["fields in a format"]),
+        ("mean.plt", ".", ["line 23", "is a folder"]),
+        ("day.plt", "mean.plt", ["line 24", "two outputs"]),
+        ("99999 2021", "99999 1e29", ["line 20", "no year"]),
+        ("800 0", "10000*1 " * 201, ["line 15", "past the limit"]),
+        pytest.param("SRCPARAM S1", "SRCPARAM A1-A" + "9" * 5000, ["no source"], id="long"),
+        (
+            "POINT 0 0\n   SRCPARAM S1 1.0 0 0 0 0",
+            "AREAPOLY 0 0\n   SRCPARAM S1 1 0 3.5\n   AREAVERT S1 0 0 9 0 0 9 1",
+            ["line 10", "3.5 corners"],
+        ),
+        (
+            "SRCGROUP",
+            "PARTDIAM S1 1e-300\n   MASSFRAX S1 1\n   PARTDENS S1 1\n   SRCGROUP",
+            ["line 10", "PARTDIAM is too small"],
+        ),
     ],
 )
 def test_what_cannot_be_honoured_is_refused_by_name(project, old, new, words):
     with refused(*words):
         run(project, old, new)
     assert sorted(path.name for path in project.folder.iterdir()) == ["a.inp", "w.met"]
+
+
+def test_the_limit_is_on_all_receptors_together(project, monkeypatch):
+    monkeypatch.setattr("gridemis.limits.RECEPTORS", 10)
+    with refused("line 25", "11 receptors"):
+        run(project, "   DISCCART 800 0\n", "   DISCCART 800 0\n" * 11)
+
+
+@pytest.mark.parametrize("exits, words", [("1e308 8", "too large"), ("400 -8", "below zero")])
+def test_an_unsound_hourly_file_is_refused(project, exits, words):
+    project.write("h.emi", f"SO HOUREMIS 21 1 1 1 S1 1 {exits}\n")
+    with refused("h.emi, row 1", words):
+        run(project, "   SRCGROUP", "   HOUREMIS h.emi S1\n   SRCGROUP")
+
+
+def test_a_damaged_postfile(project):
+    run(project)
+    text = (project.folder / "hours.pst").read_text()
+    with refused("cut short"):
+        read_plot(text[:-40].splitlines(), "hours.pst")
+    assert read_plot(text.replace("OF     1", "OF " + "9" * 5000).splitlines(), "hours.pst")
 
 
 def test_a_missing_hour_is_fatal_unless_the_deck_allows_it(project):
