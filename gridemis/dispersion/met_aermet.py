@@ -43,7 +43,7 @@ def read_aermet(lines: Sequence[str], name: str) -> Record:
     if (short := np.isnan(v["air_k"])).any():
         where = at_rows(name, np.array(rows)[short].tolist())
         raise InputError(f"{where}: ends before the temperature. Name AERMET's surface file.")
-    unstable, length = v["length"] < 0, np.where(v["length"] == 0, 1, v["length"])
+    unstable, length = v["length"] < 0, np.where(abs(v["length"]) < 1e-6, 1, v["length"])
     sound = (v["speed"] > 0) & (v["speed"] < 90) & (v["direction"] > -9) & (v["direction"] <= 900)
     sound &= (v["air_k"] > 0) & (v["air_k"] <= 900) & (length >= -99_990)
     sound &= (
@@ -64,7 +64,7 @@ def read_aermet(lines: Sequence[str], name: str) -> Record:
     hours["speed_m_s"] = hours["speed_m_s"].mask(v["speed"] == 0, 0.0)
     note = "for ISCST3's plume, the class is Golder's, from the Monin-Obukhov length and roughness."
     record = Record(name, hours.sort_index(), notes=[(note, False)])
-    if len(heights := v["height"][sound & (v["height"] > 0)]):
+    if len(heights := v["height"][sound & (v["height"] >= 0.1) & (v["height"] < 999)]):
         record.anemometer_m = float(np.median(heights))
         if np.ptp(heights) > 0.5:
             record.notes.append(
@@ -104,7 +104,9 @@ def write_aermet(weather: Weather, urban: bool, surface: Path, profile: Path) ->
     for row in table.itertuples():
         time = row.Index
         day, values = f"{time:%y} {time.month} {time.day}", " ".join(f"{v:g}" for v in row[1:])
-        below.append(f"{day} {time.day_of_year} {time.hour + 1} {values} 999 99999 99 NAD-SFC NoSubs")
+        below.append(
+            f"{day} {time.day_of_year} {time.hour + 1} {values} 999 99999 99 NAD-SFC NoSubs"
+        )
         celsius = 99.9 if row.air_k > 900 else row.air_k - 273.15
         above.append(
             f"{day} {time.hour + 1} {row.height:g} 1 {row.direction:g} {row.speed:g} "

@@ -28,6 +28,8 @@ def read_epw(lines: Sequence[str], name: str, year: int | None) -> Record:
     if not rows or len(place) < 3:
         raise InputError(f"{name}: has no LOCATION or no hours. Fetch the EPW file again.")
     lat, lon, offset_h = fortran.numbers([text.strip() for text in place], [1] * 3, name)
+    if abs(offset_h) > 14:
+        raise InputError(f"{name}, row 1: {offset_h:g} is no time zone. Give the hours from UTC.")
     fields = [lines[n - 1].split(",") + [""] * 35 for n in rows]
 
     def column(index: int) -> np.ndarray:

@@ -13,8 +13,11 @@ from gridemis.read import fortran
 
 FORMAT = "(4I2,2F9.4,F6.1,I2,2F7.1,F9.4,F10.1,F8.4,I4,F7.2)"
 STATION = 99999
-_HEADER = re.compile(r"\s*(\d+)[\s,]+(\d+)[\s,]+(\d+)[\s,]+(\d+)[\s,]*")
+_HEADER = re.compile(r"\s*(\d{1,99})[\s,]+(\d+)[\s,]+(\d{1,99})[\s,]+(\d+)[\s,]*")
 _HOUR = re.compile(r"[ \d]{8}[ \d.-]{18}")
+# Outside these a value is a code for "missing". Rain below zero would add to the plume.
+_SURFACE_RANGES = {"ustar_m_s": (0, 90), "roughness_m": (1e-6, 100), "rain_mm_h": (0, 9000)}
+_NEUTRAL_M = 1e8
 
 
 def looks_like_isc(lines: Sequence[str]) -> bool:
@@ -32,8 +35,9 @@ def hour_starts(
     name: str, first_year: int = 1950,
 ) -> pd.DatetimeIndex:  # fmt: skip
     """Of hours numbered 1 to 24. Two-digit years lie in the hundred from ``first_year``."""
-    year = np.where(year < 100, first_year + (year - first_year) % 100, year)
-    sound = (year > 1900) & (year < 2200) & (hour >= 1) & (hour <= 24) & (hour % 1 == 0)
+    year = np.where((year >= 0) & (year < 100), first_year + (year - first_year) % 100, year)
+    sound = (year > 1900) & (year < 2200) & (hour >= 1) & (hour <= 24)
+    sound &= (np.mod([year, month, day, hour], 1) == 0).all(axis=0)
     sound &= (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     months = np.where(sound, (year - 1970) * 12 + month - 1, 0).astype(int).astype("M8[M]")
     days = months.astype("M8[D]") + np.where(sound, day - 1, 0).astype(int)
@@ -79,9 +83,12 @@ def read_isc(
         )
     lids = hours[["rural_lid_m", "urban_lid_m"]]
     sound = hours["speed_m_s"].between(0, 90, "left") & hours["flow_deg"].between(0, 360)
-    sound &= hours["stability"].between(1, 8) & hours["air_k"].between(0, 900, "right")
+    sound &= hours["stability"].isin(range(1, 9)) & hours["air_k"].between(0, 900, "right")
     sound &= ((lids > -90) & (lids <= 90_000)).all(axis=1)
     hours["speed_m_s"] = hours["speed_m_s"].where(sound | (hours["speed_m_s"] == 0))
+    for column, (low, high) in _SURFACE_RANGES.items():
+        hours[column] = hours[column].where(hours[column].between(low, high))
+    hours["obukhov_m"] = hours["obukhov_m"].clip(-_NEUTRAL_M, _NEUTRAL_M)
     return hours.assign(stability=hours["stability"].clip(1, 6)).sort_index()
 
 

@@ -124,6 +124,9 @@ class _Table:
             column, texts = Column(SET, ["the date"]), year + "-" + month + "-" + day
         found = values.dates(self.body, column, texts, self.spec)
         self.body.refuse(np.isin(texts, list(MISSING)), texts, "has no date. Add it.")
+        # Every hour from the first to the last is laid out, so a stray year would fill the memory.
+        astray = (found < np.datetime64("1901")) | (found >= np.datetime64("2200"))
+        self.body.refuse(astray, texts, "<> is not in the years 1901 to 2199. Correct it.")
         self.body.problems.raise_any()
         return pd.DatetimeIndex(found)
 

@@ -99,5 +99,7 @@ def observed_values(
     if name in _UNITS:
         unit = _unit(body, name, series, found, spec)
         body.reading.facts["units"][name] = unit.split("|")[0]
-        found = found * _UNITS[name][unit][0] + _UNITS[name][unit][1]
+        # What overflows is out of range, and is noted as that later.
+        with np.errstate(over="ignore"):
+            found = found * _UNITS[name][unit][0] + _UNITS[name][unit][1]
     return pd.Series(found, once_each(series.times, series.rows.tolist(), body.name))

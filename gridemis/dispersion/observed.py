@@ -137,6 +137,9 @@ def model_hours(record: Record, site: Site, anemometer_m: float) -> pd.DataFrame
     """Hours with no wind stay missing: that is never estimated."""
     first, last = record.hours.index.min(), record.hours.index.max()
     every = pd.date_range(first.normalize(), last.normalize() + 23 * HOUR, freq="h")
+    # Of a gap of many years, one is enough to keep its two sides apart.
+    years = record.hours.index.year.unique()
+    every = every[every.year.isin(years.union(years + 1))]
     seen = record.hours.reindex(index=every, columns=list(RANGES)).astype(float)
     for name, (low, high) in RANGES.items():
         if count := (seen[name].notna() & ~seen[name].between(low, high)).sum():

@@ -71,6 +71,12 @@ def _read(file: InputFile, spec: Station, year: int | None, zone: str | None) ->
         journal.record_input(facts | {"rows_used": len(record.hours)})
     if spec.lon is not None and spec.lat is not None:
         record.lon, record.lat = spec.lon, spec.lat
+    is_placed = abs(record.lon) <= 360 and abs(record.lat) <= 90
+    if not is_placed and not np.isnan([record.lon, record.lat]).all():
+        raise InputError(
+            f"{file.name}, row 1: longitude {record.lon:g} and latitude {record.lat:g} are no "
+            "place. Correct them, or add lon: and lat: beside file:."
+        )
     return _File(record, spec, file, lines if kind == "AERMET" else [])
 
 
@@ -89,7 +95,8 @@ def _profile(files: Sequence[_File]) -> list[str]:
 
 def _with_surface(weather: Weather, site: Site, setting: str) -> Weather:
     """What deposition and AERMOD need, where the file lacks it."""
-    hours, lacking = weather.hours.copy(), weather.valid & ~(weather["roughness_m"] > 0)
+    known = (weather["roughness_m"] > 0) & (weather["ustar_m_s"] >= 0)
+    hours, lacking = weather.hours.copy(), weather.valid & (~known | np.isnan(weather["obukhov_m"]))
     if lacking.any():
         rough_m = site.roughness or _ROUGHNESS_M[setting]
         classes, speed = weather["stability"][lacking].astype(int), weather["speed_m_s"][lacking]

@@ -192,3 +192,41 @@ def test_whole_years_are_kept_and_stations_must_share_their_hours(project):
         stations(project, [{"file": "a.met", **PLACE}, {"file": "b.met", "lon": 121, "lat": 24}])
     with refused("more than one has the hour"):
         stations(project, ["a.met", project.write("c.met", isc_weather(shifting_weather()))])
+
+
+ISC = isc_weather([(90, 3, 4, 500)] * 24)
+EPW = "LOCATION,Town,-,-,-,1,23.5,120,8,10\n" + day("2021,1,1,{h}" + ",5" * 30)
+AERMET = "23.5N 120.0E SF_ID: 1 VERSION: 1\n" + day(
+    "21 6 1 152 {h} 40 0.3 0.9 0.005 700 400 -50 0.1 1 0.2 3 90 10 293"
+)
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        (EPW.replace("23.5", "9999"), ["row 1", "no place"]),
+        (EPW.replace("23.5", ""), ["row 1", "no place"]),
+        (EPW.replace(",8,10", ",99,10"), ["row 1", "no time zone"]),
+        (EPW.replace("2021,1,1,3,", "2021,1,1.5,3,"), ["row 4", "no year, month, day"]),
+        (AERMET.replace("23.5N", "235N"), ["row 1", "no place"]),
+        (AERMET.replace("\n21 ", "\n-1 ", 1), ["row 2", "no year, month, day"]),
+        (HEAD + day().replace("2021-06-21", "1 Jan 9999", 1), ["row 2", "1901 to 2199"]),
+    ],
+    ids=range(7),
+)
+def test_an_impossible_place_or_date_is_refused(project, text, words):
+    with refused("w.txt", *words):
+        stations(project, project.write("w.txt", text))
+
+
+@pytest.mark.parametrize("ustar", ["", "-9.0"])
+def test_surface_values_that_cannot_be_are_missing(project, ustar):
+    text = ISC.replace("500.0\n", f"500.0{ustar:>9}     -1e29  0.1000   0  -9.00\n")
+    weather = stations(project, project.write("w.met", text))[0]
+    assert (weather["ustar_m_s"] > 0).all() and np.isnan(weather["rain_mm_h"]).all()
+
+
+def test_aermets_code_for_no_height_is_no_height(project):
+    text = AERMET.replace(" 10 293", " 999 293").replace(" -50 ", " 1e-320 ")
+    with np.errstate(over="raise"):
+        assert stations(project, project.write("w.sfc", text))[0].anemometer_m == 10
