@@ -14,7 +14,7 @@ from gridemis.read.text import MISSING, clean, fold
 from gridemis.read.units import unit_named
 
 _SEARCHED_ROWS = 50
-_BRACKETS = re.compile(r"\(([^()]*(?:\([^()]*\)[^()]*)*)\)|\[([^\]]*)\]|【([^】]*)】")
+_BRACKETS = re.compile(r"\(([^()]*(?:\([^()]*\)[^()]*)*)\)|\[([^\[\]]*)\]|【([^【】]*)】")
 _FOOTNOTE_MARK = re.compile(r"\d|註\s*\d*|\*+|note\s*\d*", re.IGNORECASE)
 
 

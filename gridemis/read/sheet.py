@@ -27,6 +27,8 @@ from gridemis.read.where import apply_where
 
 # The prefix of a column that no field asked for, kept because a join may match on it.
 OTHER = "~"
+# Sums and products of larger numbers overflow.
+_LARGEST = 1e100
 
 
 @dataclass
@@ -101,6 +103,8 @@ class _Reader:
             for wanted, column in self.own("number")
             if wanted.amount
         }
+        for own in amounts.values():
+            own[np.abs(own) > _LARGEST] = np.nan
         for column in body.header.columns:
             if column.position not in (*labels, *self.used):
                 marked = body.search(column, totals.TOTAL_WORD)
@@ -111,6 +115,13 @@ class _Reader:
             if any(map(totals.is_total_word, allowed)):
                 del labels[self.filter_column(key)[1].position]
         return totals.drop_totals(body, list(labels.values()), amounts, unlabelled)
+
+    def numbers(self, wanted: Field, column: Column, text: np.ndarray, decimal: str) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            found = values.numbers(self.body, column, text, wanted, self.spec, decimal)
+        huge = np.abs(found) > _LARGEST
+        self.body.refuse(huge, text, f"{column.label} is <>, which is too large. Correct it.")
+        return np.where(huge, np.nan, found)
 
     def convert(self, wanted: Field) -> dict[str, np.ndarray]:
         body, columns = self.body, self.columns[wanted.name]
@@ -126,7 +137,7 @@ class _Reader:
         if self.unit_column and wanted.amount and (ours := unit_named(wanted.unit or "")):
             texts = [with_row_units(cells, body.text(self.unit_column), ours) for cells in texts]
         parts = [
-            values.numbers(body, column, cells, wanted, self.spec, decimal)
+            self.numbers(wanted, column, cells, decimal)
             for column, cells in zip(columns, texts, strict=True)
         ]
         found[wanted.name] = parts[0] if len(parts) == 1 else values.added_up(body, columns, parts)

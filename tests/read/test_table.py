@@ -21,6 +21,15 @@ def test_encoding_and_delimiter_change_nothing(read, encoding, delimiter):
     assert areas(read(CLEAN.replace(",", delimiter).encode(encoding))) == EXPECTED
 
 
+def test_a_number_that_would_overflow_is_refused(read):
+    with refused("t.csv, row 2", "too large"):
+        read("縣市別,收穫面積(平方公里)\n雲林縣,1e308\n合計,1\n")
+
+
+def test_a_header_of_open_brackets_is_read_at_once(read):
+    assert areas(read(CLEAN.replace("面積", "面積" + "[" * 10**5))) == EXPECTED
+
+
 MESSY = {
     "windows line ends": CLEAN.replace("\n", "\r\n"),
     "old mac line ends": CLEAN.replace("\n", "\r"),
