@@ -1,0 +1,370 @@
+"""Damaged files are read soundly or refused clearly, by every parser that is our own.
+
+GRIDEMIS_FUZZ_SECONDS=180 gives each target that much processor time, in place of its few cases.
+Each test's folder keeps its tally, and the files that failed.
+"""
+
+import os
+import random
+import re
+import signal
+import sys
+import time
+import traceback
+import warnings
+from collections import Counter
+from contextlib import contextmanager
+from itertools import count
+
+import numpy as np
+import pytest
+
+from gridemis import InputError
+from gridemis.dispersion.deck_reader import read_deck
+from gridemis.dispersion.deck_run import run_deck
+from gridemis.dispersion.plotfile import read_plot
+from gridemis.dispersion.spec import DispersionSpec
+from gridemis.dispersion.stations import read_stations
+from gridemis.dispersion.weather import BASIC, SURFACE
+from gridemis.read.crs import LONLAT, transform
+from gridemis.read.fields import Field, Schema
+from gridemis.read.files import InputFile
+from gridemis.read.fortran import text_lines
+from gridemis.read.spec import TableSpec
+from gridemis.read.table import read_table
+from gridemis.read.taiwan import taiwan
+from gridemis.spatial.domain import GridSpec
+from support import quiet_journal
+
+SECONDS = float(os.environ.get("GRIDEMIS_FUZZ_SECONDS", 0))
+HANG_SECONDS, MOST_BYTES = 10, 2**28
+
+
+def hourly(line):
+    return "".join(line.format(h=h, before=h - 1, wind=14 * h) + "\n" for h in range(1, 25))
+
+
+GRIDDESCS = [
+    f"' '\n'P' ! a comment\n {projection}\n' '\n'G'\n'P' {grid} 1\n' '\n"
+    for projection, grid in [
+        ("2, 10.D0, 40., 2*120\n 25", "-72.d3 -345000 3.E3 3000 92 131"),
+        ("1 0 0 0 0 0", "119.5 21.5 0.25 0.25 12 16"),
+        ("5 51 0 0 0 0", "150000 2400000 1000 1000 200 400"),
+        ("6 1 45 -98 -98 90", "-1.0e6 -1.0e6 108000 108000 18 18"),
+        ("7 20 0 120 120 0", "0 2300000 9000 9000 30 50"),
+    ]
+]
+NAMELISTS = [
+    "&share\n max_dom = 2, start_date = 2*'2021-01-01_00:00:00'\n/\n&geogrid\n parent_id = 1, 1,\n"
+    " parent_grid_ratio = 1, 3,\n i_parent_start = 1, 20,\n j_parent_start(1:2) = 1, 15,\n"
+    f" e_we = 70, 61,\n e_sn = 60, 91, ! a comment\n dx = {cell}, dy = {cell},\n"
+    f" map_proj = '{kind}',\n ref_lat = 24, ref_lon = 121.0,\n {more}\n/\n&ungrib\n/\n"
+    for kind, cell, more in [
+        ("lambert", 9000, "truelat1 = 10., truelat2 = 40., stand_lon = 120, ref_x = 30.5"),
+        ("polar", 27000, "truelat1 = 60, stand_lon = 120"),
+        ("mercator", 15000, "truelat1 = 24"),
+        ("lat-lon", 0.25, "pole_lat = 90, stand_lon = 0"),
+    ]
+]
+ISC = "99999 21 99999 21\n" + hourly(
+    "21 6 1{h:2}{wind:9.4f}   3.0000 293.0 4  800.0  900.0   0.3000     -50.0  0.1000   1   0.50"
+)
+AERMET = "23.500N 120.000E UA_ID: 1 SF_ID: 2 OS_ID: VERSION: 24142\n" + hourly(
+    "21 6 1 152 {h} 40.0 0.3 0.9 0.005 700 400 -50.0 0.1 1.0 0.2 3.0 {wind} 10.0 293.0 2.0 11 0.5"
+)
+EPW = "LOCATION,Town,-,TWN,Made up,1,23.5,120.0,8.0,10\nDATA PERIODS,1,1\n" + hourly(
+    "2021,1,1,{h},0,?,20.0,15,70,101300,0,0,300,200,0,0,0,0,0,0,{wind},3.0,5,5,20,7777,9,9,0,0,0,"
+    "0,0.2,0.5,1"
+)
+STATIONS = [
+    "date,hour,WS (m/s),WD,temp,cloud,rain,lon,lat\n"
+    + hourly("2021-06-01,{h},3.5,{wind},20,5,T,120.5,23.5"),
+    "時間,風速(km/h),風向,氣溫(℉),日射量,穩定度\n" + hourly("110/06/01 {h}:00,10.8,NE,68,1.2,D"),
+    "datetime (UTC),WS,WD,temp,mixing depth\n" + hourly("2021-06-01T{before:02}:00,3,45,20,500"),
+    "Station 1\nyear;month;day;hour;WS;WD;temp\n" + hourly("2021;6;1;{h};3,0;{wind};20,0"),
+    f"測站,日期,測項,{','.join(map(str, range(24)))}\n"
+    + "".join(f"新竹,2021/6/1,{item}{',12' * 24}\n" for item in ("WS_HR", "WD_HR", "AMB_TEMP")),
+]
+FRAME = """CO STARTING
+   TITLEONE a test
+   MODELOPT {}
+   AVERTIME 1 24 PERIOD
+   POLLUTID OTHER
+   HALFLIFE 3600
+   FLAGPOLE 1.5
+CO FINISHED
+SO STARTING
+{}
+   SRCGROUP ALL
+SO FINISHED
+RE STARTING
+{}
+RE FINISHED
+ME STARTING
+   INPUTFIL w.met {}
+   ANEMHGHT 10 METERS
+   SURFDATA 99999 2021
+   STARTEND 21 6 1 1 21 6 1 24
+   WDROTATE 5
+ME FINISHED
+OU STARTING
+   PLOTFILE PERIOD ALL mean.plt
+   PLOTFILE 24 ALL FIRST day.plt
+   POSTFILE 1 ALL PLOT hours.pst
+OU FINISHED
+"""
+DECKS = [
+    FRAME.format(options, *("   " + "\n   ".join(own.split("|")) for own in cards), form)
+    for options, *cards, form in [
+        (
+            "RURAL CONC DEPOS DRYDPLT WETDPLT",
+            "LOCATION S1 POINT 0 0|SRCPARAM S1 1.0 20 400 8 1.5|PARTDIAM S1 2 20|"
+            "MASSFRAX S1 0.4 0.6|PARTDENS S1 2*1.5|PARTSLIQ S1 2*1e-4|PARTSICE S1 2*3e-5|"
+            "HOUREMIS h.emi S1",
+            "DISCCART 800 0|DISCPOLR S1 500 45 2|BOUNDARY S1 36*300",
+            "(4I2,2F9.4,F6.1,I2,2F7.1,F9.4,F10.1,F8.4,I4,F7.2)",
+        ),
+        (
+            "URBAN CONC MSGPRO",
+            "LOCATION V1 VOLUME 10 10 0|LOCATION V2 POINT 50 0|SRCPARAM V1 2 5 4 3|"
+            "SRCPARAM V2 1 30 350 5 2|EMISFACT V1-V2 SEASON 1 2 2*0.5|EMISUNIT 1e3 G MG|"
+            "SRCGROUP G V1-V2",
+            "GRIDCART C STA|GRIDCART C XYINC -500 2 900 -400 2 900|GRIDCART C FLAG 1 0 2|"
+            "GRIDCART C FLAG 2 2*3|GRIDCART C END",
+            "",
+        ),
+        (
+            "DFAULT RURAL CONC",
+            "LOCATION A AREA 0 0|SRCPARAM A 1e-4 2 50 80 30 1|LOCATION B AREAPOLY 0 0|"
+            "SRCPARAM B 1e-4 0 3|AREAVERT B 0 0 90 0 0 70|LOCATION C AREACIRC 9 9|"
+            "SRCPARAM C 1e-4 1 40 6",
+            "GRIDPOLR P STA|GRIDPOLR P ORIG A|GRIDPOLR P DIST 400|GRIDPOLR P GDIR 3 90 90|"
+            "GRIDPOLR P END",
+            "",
+        ),
+    ]
+]
+HOURLY_RATES = hourly("SO HOUREMIS 21 6 1 {h} S1 2.5 400 8")
+PLOTS = [
+    f"* ISCST3 (02035): a test\n* {what} VALUES FOR SOURCE GROUP: ALL\n"
+    "* FOR A TOTAL OF 2 RECEPTORS.\n* FORMAT: (3(1X,F13.5),1X,F8.2,2X,A6,2X,A8,2X,I8.8)\n"
+    "* X Y AVERAGE CONC ZELEV AVE GRP\n"
+    + "".join(
+        f"{x:14.5f}{50:14.5f}{x / 7:14.5f}     0.00    1-HR  ALL       21060101\n" for x in xs
+    )
+    for what, xs in [("HIGH 1ST HIGH 1-HR", [100, 200]), ("CONCURRENT 1-HR", [100, 200] * 3)]
+]
+TABLES = [
+    "108年稻作統計\n單位:公頃\n縣市別,收穫面積,燃燒比率(%)\n雲林縣,1234.5,12\n彰化縣,20,3\n合計,1254.5,\n",
+    "county;area;note;loss\n;(km²);;[千元]\nYunlin;1,5;2;30\nChanghua;2,25;3;40\nNote: made up\n",
+    'lon,lat,area_ping,date,pollutant\n120.5,23.7,"1,200",2021-05-16,CO\n121,24,3 ha,110/5/7,CO\n',
+    "縣市\t鄉鎮\t面積 Area\t單位\n雲林縣\t斗六市\t5\t甲\n\t虎尾鎮\t7\t公頃\n\t小計\t\t\n",
+]
+SCHEMA = Schema(
+    [
+        Field("area", "number", ["收穫面積", "面積"], unit="ha", amount=True),
+        Field("loss", "number", unit="NT$", amount=True),
+        Field("ratio", "number", ["燃燒比率"], unit="fraction", high=1),
+        Field("date", "date"),
+        Field("pollutant"),
+    ],
+    [["area"]],
+)
+
+NUMBERS = (
+    "0 -0 -1 1 2 0.5 1.5 24 25 90 -90 91 180 361 999 -999 1900 2199 9999 99999 1000000 999999999 "
+    "1e-9 1e-30 1e-320 1e9 1e29 -1e29 1d99 1e308 -1e308 1e999 nan NaN inf -inf Infinity 1_0 ² ٣"
+    f" {'9' * 30} {'9' * 5000}"
+).split()
+ODD = [
+    *"x * ** ***** 3* 0*1 999*1 10000*1 ' \" ( ) [ = , ; - . % & ! # T .true.".split(),
+    *"(999,999,999) (999) 99( 9_999_999_99*1".split(),
+    *("", " ", "\t", "\n", "\r", "\0", "\x1a", "\x85", "\u2028", "\ufeff", "　", "測", "é", "℃"),
+    *("x" * 300, "(" * 3000, " " * 3000, "1 Jan 9999", '""'),
+]
+ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp950", "cp1252"]
+FULL_WIDTH = {code: code + 0xFEE0 for code in range(0x21, 0x7F)}
+TOKEN = re.compile(r"[^\s,;=()']+")
+NUMBER = re.compile(r"-?\d+\.?\d*(?:[eEdD]-?\d+)?")
+
+
+def changed(text, rng):
+    lines, kind = text.splitlines(keepends=True) or [""], rng.randrange(14)
+    at, other = rng.randrange(len(lines)), rng.randrange(len(lines))
+    # Headers are a small part of a file, and most of its parser.
+    at = min(at, rng.randrange(3)) if rng.random() < 0.2 else at
+    if kind < 5 and rng.random() < 0.7 and NUMBER.search(text):
+        at = rng.choices(range(len(lines)), [len(NUMBER.findall(line)) for line in lines])[0]
+    line = lines[at]
+    found = list((NUMBER if kind < 5 else TOKEN).finditer(line))
+    if kind < 9 and found:
+        old = rng.choice(found)
+        words = [rng.choice(TOKEN.findall(text)), rng.choice(ODD), old[0].translate(FULL_WIDTH)]
+        new = rng.choice(NUMBERS) if kind < 5 else rng.choice([*words, *words[:2], ""])
+        # Fixed columns stay in place, so that the value gets past the parser.
+        new = new.rjust(len(old[0])) if rng.random() < 0.5 else new
+        if kind in (0, 5):
+            return re.sub(rf"(?<![\w.]){re.escape(old[0])}(?![\w.])", lambda _: new, text)
+        lines[at] = line[: old.start()] + new + line[old.end() :]
+    elif kind == 9:
+        lines[at] = rng.choice(["", line * 2, lines[other]])
+    elif kind == 10:
+        lines[at], lines[other] = lines[other], line
+    elif kind == 11:
+        return rng.choice([text[: rng.randrange(len(text) + 1)], "".join(lines[at:])])
+    else:
+        cut = rng.randrange(len(line) + 1)
+        lines[at] = line[:cut] + rng.choice(ODD) + rng.choice([line[cut:], line[cut + 1 :], "\n"])
+    return "".join(lines)
+
+
+def mutant(text, rng):
+    for _ in range(rng.choice([1, 1, 1, 2, 2, 4])):
+        text = changed(text, rng)
+    raw = text.encode(rng.choice(ENCODINGS) if rng.random() < 0.08 else "utf-8", "replace")
+    if rng.random() < 0.05:
+        cut = rng.randrange(len(raw) + 1)
+        raw = raw[:cut] + bytes([rng.randrange(128, 256)]) + raw[cut + rng.randrange(2) :]
+    return raw
+
+
+def assert_finite(*arrays):
+    assert all(np.isfinite(np.asarray(one, float)).all() for one in arrays), "not finite"
+
+
+def grid(folder, name):
+    keys = {"griddesc": name} if name == "GRIDDESC" else {"wrf": name, "domain": 2}
+    domain = GridSpec.model_validate(keys, context={"base": folder}).build(None)
+    corners = np.reshape(domain.grid.bounds, (2, 2))
+    assert (corners[1] > corners[0]).all(), "no extent"
+    assert_finite(corners, transform(domain.grid.crs, LONLAT)(*corners.mean(axis=0)))
+    assert_finite([*domain.wrf.values(), *(domain.ioapi or {}).values()])
+
+
+def deck(folder, name):
+    read = read_deck(folder / "a.inp")
+    assert_finite(read.receptors[["x", "y", "z"]], read.units, read.decay_s)
+    # A damaged name must not have a file written outside the test's folder.
+    is_inside = all(request.path.parent == folder for request in read.requests)
+    if is_inside and len(read.receptors) <= 100 and len(read.weather) <= 96 and read.runs:
+        assert_finite(run_deck(read)["highest"])
+        for request in read.requests:
+            text = request.path.read_text("utf-8")
+            # Left here, it could be a later case's input.
+            request.path.unlink()
+            assert not re.search(r"(?m)^[^*].{,54}(nan|inf)", text), "not finite"
+
+
+def plot(folder, name):
+    read = read_plot(text_lines(InputFile(name, folder / name)), name)
+    assert_finite(read.x, read.y, read.values)
+    assert read.values.shape[1] == len(read.x) == len(read.y)
+
+
+def weather(folder, name):
+    met = {"file": name} | ({"lon": 120, "lat": 23.5} if name == "w.csv" else {})
+    spec = DispersionSpec.model_validate({"met": met}, context={"base": folder})
+    read = read_stations(spec, "Asia/Taipei", 2021, name)[0].weather
+    hours = read.hours[read.valid]
+    assert_finite(hours[[*BASIC, *SURFACE[:3]]], hours[SURFACE].fillna(0), read.anemometer_m)
+    assert hours["stability"].isin(range(1, 7)).all(), "no class"
+    assert not (abs(read.lat) > 90 or abs(read.lon) > 360), "not on Earth"
+
+
+def table(folder, name):
+    spec = TableSpec.model_validate({"file": name}, context={"base": folder})
+    rows = read_table([spec], SCHEMA, taiwan())
+    assert_finite(rows["area"], rows[["loss", "ratio", "lon", "lat"]].astype(float).fillna(0))
+
+
+def alone(name, *texts):
+    return [(name, {name: text}) for text in texts]
+
+
+def decks(name, *texts):
+    return [(name, {"a.inp": text, "w.met": ISC, "h.emi": HOURLY_RATES}) for text in texts]
+
+
+# Each target's reader, its number of cases, and its samples: the file to damage, and all files.
+TARGETS = {
+    "griddesc": (grid, 150, alone("GRIDDESC", *GRIDDESCS)),
+    "namelist": (grid, 100, alone("namelist.wps", *NAMELISTS)),
+    "deck": (deck, 80, decks("a.inp", *DECKS)),
+    "deck_files": (deck, 40, decks("w.met", DECKS[0]) + decks("h.emi", DECKS[0])),
+    "plotfile": (plot, 400, alone("a.plt", *PLOTS)),
+    "met_files": (weather, 90, alone("w.met", ISC, AERMET, EPW)),
+    "met_table": (weather, 50, alone("w.csv", *STATIONS)),
+    "table": (table, 60, alone("t.csv", *TABLES)),
+}
+
+
+def peak_bytes():
+    import resource  # Windows has none.
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 ** (sys.platform != "darwin")
+
+
+@contextmanager
+def watched():
+    """Arithmetic that goes wrong is a fault. So are a hang and a leap in memory, where the system
+    can measure them."""
+
+    def stop(*_):
+        pytest.fail("hangs")
+
+    with quiet_journal(), warnings.catch_warnings(action="error", category=RuntimeWarning):
+        if not hasattr(signal, "SIGPROF"):
+            yield
+            return
+        before, peak = signal.signal(signal.SIGPROF, stop), peak_bytes()
+        signal.setitimer(signal.ITIMER_PROF, HANG_SECONDS)
+        try:
+            yield
+        finally:
+            signal.setitimer(signal.ITIMER_PROF, 0)
+            signal.signal(signal.SIGPROF, before)
+            assert peak_bytes() - peak < MOST_BYTES, "takes too much memory"
+
+
+def outcome(reader, folder, name, files):
+    try:
+        with watched():
+            reader(folder, name)
+    except InputError as error:
+        for problem in error.problems:
+            assert any(file in problem for file in [*files, str(folder)]), "names no file"
+            # What quotes a very long cell is cut short.
+            assert problem.endswith((".", "?")) or len(problem) > 400, "is no sentence"
+        return "refused"
+    return "accepted"
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_a_damaged_file_is_read_soundly_or_refused_clearly(project, target):
+    (reader, cases, samples), seen, faults = TARGETS[target], Counter(), {}
+    for name, files in samples:
+        for file, text in files.items():
+            project.write(file, text)
+        reader(project.folder, name)
+    start = time.process_time()
+    for case in count():
+        if time.process_time() - start > SECONDS if SECONDS else case == cases:
+            break
+        name, files = samples[case % len(samples)]
+        raw = mutant(files[name], random.Random(f"{target} {case}"))
+        for file, text in (files | {name: raw}).items():
+            project.write(file, text)
+        try:
+            seen[outcome(reader, project.folder, name, files)] += 1
+        # The run goes on, so that a long one tells of each place that fails.
+        except (Exception, pytest.fail.Exception) as error:
+            cause = error.__context__ if isinstance(error.__context__, InputError) else error
+            frames = traceback.extract_tb(cause.__traceback__)
+            ours = [one for one in frames if "site-packages" not in one.filename][-2:]
+            place = " > ".join(f"{one.name}:{one.lineno}" for one in ours)
+            if place not in faults:
+                kept = project.folder / project.write(f"case{case}", raw)
+                faults[place] = f"{kept}: {place}: {error!r:.99} {cause!r:.200}"
+    project.write("tally", f"{target}: {case} cases, {dict(seen)}\n")
+    assert not faults, "\n".join(faults.values())
+    assert seen["accepted"] and seen["refused"]
