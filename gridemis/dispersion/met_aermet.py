@@ -43,7 +43,7 @@ def read_aermet(lines: Sequence[str], name: str) -> Record:
     if (short := np.isnan(v["air_k"])).any():
         where = at_rows(name, np.array(rows)[short].tolist())
         raise InputError(f"{where}: ends before the temperature. Name AERMET's surface file.")
-    unstable, length = v["length"] < 0, np.where(v["length"] == 0, 1, v["length"])
+    unstable, length = v["length"] < 0, np.where(abs(v["length"]) < 1e-6, 1, v["length"])
     sound = (v["speed"] > 0) & (v["speed"] < 90) & (v["direction"] > -9) & (v["direction"] <= 900)
     sound &= (v["air_k"] > 0) & (v["air_k"] <= 900) & (length >= -99_990)
     sound &= (
@@ -64,7 +64,7 @@ def read_aermet(lines: Sequence[str], name: str) -> Record:
     hours["speed_m_s"] = hours["speed_m_s"].mask(v["speed"] == 0, 0.0)
     note = "for ISCST3's plume, the class is Golder's, from the Monin-Obukhov length and roughness."
     record = Record(name, hours.sort_index(), notes=[(note, False)])
-    if len(heights := v["height"][sound & (v["height"] > 0)]):
+    if len(heights := v["height"][sound & (v["height"] >= 0.1) & (v["height"] < 999)]):
         record.anemometer_m = float(np.median(heights))
         if np.ptp(heights) > 0.5:
             record.notes.append(
