@@ -234,8 +234,6 @@ def run_deck(deck: Deck) -> pd.DataFrame:
     means = {r.average: solver.day_weights(r.average) for r in requests if not r.average.isdigit()}
     if not deck.runs:
         return pd.DataFrame()
-    if len({r.path for r in requests}) < len(requests):
-        raise InputError("Two of the deck's outputs have one name. Give each its own.")
     results = [np.zeros((len(deck.outputs), (r.rank or 0) + 1, len(places))) for r in requests]
     chunks = day_chunks(len(deck.weather), len(places))
     with _drafts([request.path for request in requests]) as files:

@@ -43,7 +43,7 @@ class Station(TableSpec, Site):
     name: str | None = None
     lon: Lon | None = None
     lat: Lat | None = None
-    profile: FilePattern | None = None
+    pfl: FilePattern | None = None
     hours: Literal["ending", "beginning"] | None = None
 
     @model_validator(mode="after")

@@ -86,9 +86,9 @@ def _profile(files: Sequence[_File]) -> list[str]:
     for one in files:
         beside = (one.file.path.with_suffix(suffix) for suffix in (".pfl", ".PFL"))
         twin = next((Pattern(path.name, path.parent) for path in beside if path.is_file()), None)
-        if not (pattern := one.spec.profile or twin):
+        if not (pattern := one.spec.pfl or twin):
             return []
-        if one.spec.profile is None or one is next(o for o in files if o.spec is one.spec):
+        if one.spec.pfl is None or one is next(o for o in files if o.spec is one.spec):
             lines += [line for file in find_files([pattern], None) for line in text_lines(file)]
     return [line for line in lines if line.strip()]
 

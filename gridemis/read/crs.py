@@ -124,6 +124,10 @@ def _steps(source: CRS, target: CRS) -> tuple[list[Transformer], bool]:
         raise InputError(
             f"There is no way from {crs_name(source)} to {crs_name(target)}. Check both CRSs."
         ) from error
+    for leg, step in zip(legs, steps, strict=True):
+        is_shift = {*leg} == {_TWD67_ZONE_121, _TWD97_ZONE_121}
+        if is_shift and abs(step.transform(250e3, 2650e3)[0] - 250e3) < 100:
+            raise InputError("This PROJ lacks TWD67's datum shift. Update it to 9.5.1 or later.")
     return steps, any(_shift_is_missing(a, b) for a, b in legs)
 
 

@@ -130,4 +130,4 @@ def test_real_weather_files(project):
     salem = used(str(CASES / "met" / "salem19*.met"))
     assert salem.hours == 8784 + 8760
     houston = used(str(CASES / "aermod" / "houston199601.sfc"))
-    assert (houston.hours, houston.anemometer_m, houston.lon) == (744, 6.1, -95.35)
+    assert (houston.hours, houston.anemometer_height, houston.lon) == (744, 6.1, -95.35)

@@ -155,9 +155,8 @@ def test_the_required_reduction_brings_the_95th_percentile_to_the_target(project
     }
     run(project, sources, exposure, **config)
     after = project.table("zone_scenarios")
-    assert (
-        after.population_removed == before - after.population
-    ).all() and after.population_removed.max() > 0
+    np.testing.assert_allclose(after.population_removed, before - after.population, atol=1e-9)
+    assert after.population_removed.max() > 0
     del config["scenarios"]
     kept = 1 - cuts.reduction["fields"]
     project.write("a.csv", f"town,activity\nWest,{8 * kept}\nEast,{2 * kept}\n")
