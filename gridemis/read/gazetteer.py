@@ -7,11 +7,13 @@ from difflib import get_close_matches
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gridemis.errors import listing
 from gridemis.read.places import CURRENT, FORMER, Places, is_chinese
 from gridemis.read.taiwan import taiwan
-from gridemis.read.text import clean, fold
+from gridemis.read.text import clean, fold, fold_plain
 
 # The level that a cell's column names (None for any), and its text.
 Cell = tuple[str | None, str]
@@ -22,7 +24,9 @@ _LOST_CHARACTER = re.compile("[?\ufffd□\ue000-\uf8ff\U000f0000-\U0010ffff]")
 _LONGEST_NAME = 120
 _REPEATED = 3
 _FOOTNOTE_MARK = re.compile(r"\((註\s*\d*|\d|\*+)\)$")
-_PLAIN = re.compile(r"(?!..省)[0-9A-Za-z\u4e00-\u9fff][0-9A-Za-z\u4e00-\u9fff '’-]*\.?")
+# Letters, digits and Chinese characters but 省, with simple marks between them.
+_LETTER = "0-9A-Za-z\u4e00-\u7700\u7702-\u9fff"
+_PLAIN = f"^[{_LETTER}][{_LETTER} '’-]{{0,99}}[.]?$"
 _WHOLE_NUMBER = re.compile(r"^(\d+)\.0+$")
 
 
@@ -50,11 +54,12 @@ def _key(text: str) -> str:
 
 def _keys(texts: Sequence[str]) -> list[str]:
     """`_key` for tens of thousands of texts. Most need only folding, which is done in one go."""
-    folded = fold("\0".join(["", *(text.replace("\0", "") for text in texts), ""])).split("\0")
-    return [
-        key[:_LONGEST_NAME] if _PLAIN.fullmatch(text) else _key(text)
-        for text, key in zip(texts, folded[1:-1], strict=True)
-    ]
+    column = pa.array(texts, pa.string())
+    is_plain = pc.match_substring_regex(column, _PLAIN).to_numpy(zero_copy_only=False)
+    keys = np.array(texts, object)
+    keys[is_plain] = fold_plain(column.filter(is_plain))
+    keys[~is_plain] = [_key(text) for text in keys[~is_plain]]
+    return keys.tolist()
 
 
 class Gazetteer:

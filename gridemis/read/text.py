@@ -38,6 +38,14 @@ def fold(text: str) -> str:
     return _PUNCTUATION.sub("", clean(text).casefold().translate(_VARIANTS))
 
 
+def fold_plain(texts: pa.Array) -> np.ndarray:
+    """`fold` for texts of ASCII letters, digits, Chinese characters, spaces and - ' ’ . alone."""
+    texts = pc.ascii_lower(texts)
+    for old, new in [*_VARIANTS.items(), *((ord(mark), None) for mark in " -'’.")]:
+        texts = pc.replace_substring(texts, chr(old), chr(new) if new else "")
+    return texts.to_numpy(zero_copy_only=False)
+
+
 def as_text(value: Any) -> str:
     """A cell or config value as text: 2019.0 is ``2019``, and nothing is empty."""
     if isinstance(value, float | np.floating):

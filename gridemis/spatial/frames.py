@@ -32,7 +32,8 @@ from gridemis.spatial.spec import AREA, SurrogateSpec, Weighing
 from gridemis.spatial.surrogate import Zones, open_surrogate
 from gridemis.spatial.weighing import Scales, columns_for
 
-# How many corners one task takes.
+# How many corners one task takes, and how many cells cost as much as a corner.
+_CELLS_PER_CORNER = 10
 _FEWEST_CORNERS, _MOST_CORNERS = 20_000, 1_000_000
 
 
@@ -67,8 +68,15 @@ def coverage(geoseries: gpd.GeoSeries, grid: Grid) -> sparse.csr_array:
     with row 0 in the south. A feature inside the grid sums to 1, and an empty one to 0.
     """
     shapes, crs = _given(geoseries, "geoseries")
-    work = partial(_covered, crs if crs != grid.crs or crs.is_geographic else None, grid)
-    corners = np.cumsum(shapely.get_num_coordinates(shapes), dtype=np.int64)
+    in_plane = crs == grid.crs and not crs.is_geographic
+    work, corners = (
+        partial(_covered, None if in_plane else crs, grid),
+        shapely.get_num_coordinates(shapes),
+    )
+    if in_plane:
+        sides = np.diff(shapely.bounds(shapes).reshape(-1, 2, 2), axis=1)[:, 0] / grid.cell
+        corners = corners + np.nan_to_num(sides.prod(axis=1)).clip(0, grid.size) / _CELLS_PER_CORNER
+    corners = np.cumsum(corners, dtype=float)
     whole = int(corners.max(initial=0))
     runs = max(min(whole // _FEWEST_CORNERS, cores()), whole // _MOST_CORNERS, 1)
     cuts = np.searchsorted(corners, np.arange(1, runs) * whole / runs)

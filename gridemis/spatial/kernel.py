@@ -4,6 +4,8 @@ Coordinates are in cells: cell (row, column) is the unit square at (column, row)
 where it crosses a cell border. By Green's theorem, a piece that falls by dy adds the trapezoid to
 its right to its own cell, and dy to every cell further right; a running sum along each row
 collects the latter.
+
+Kernels here avoid array methods such as ``sum``: loading one makes numba import scipy.linalg.
 """
 
 import math
@@ -14,7 +16,7 @@ from gridemis.runtime.compiler import compiled
 
 # What is left of the running sum after a polygon has been crossed is round-off below this.
 _NOISE = 1e-12
-_BAND_CELLS = 2**18
+_BAND_CELLS = 2**17
 
 
 @compiled
@@ -173,15 +175,15 @@ def cover_polygons(
     feature's area beyond the lattice.
     """
     total = len(features) - 1
-    signed_areas, count = np.empty(len(is_hole)), 0
+    signed_areas, count, expected = np.empty(len(is_hole)), 0, 0.0
     for ring in range(len(is_hole)):
         signed_areas[ring] = signed_area(xy[rings[ring] : rings[ring + 1]])
-    expected = 1.2 * np.abs(signed_areas).sum()
+        expected += 1.2 * abs(signed_areas[ring])
     room = 2 * total + len(xy) + int(expected if expected < columns * rows else columns * rows)
-    found = np.empty((room, 4 if centroids else 2))
+    found = np.empty((room + _BAND_CELLS, 4 if centroids else 2))
     offsets, beyond = np.zeros(total + 1, np.int64), np.zeros(total)
     pieces, terms = np.empty((columns + rows + 3, 6)), 5 if centroids else 2
-    signs = np.empty(len(is_hole))
+    signs, scratch = np.empty(len(is_hole)), np.empty(max(_BAND_CELLS, columns + 1) * terms)
     for feature in range(total):
         own = range(features[feature], features[feature + 1])
         west, south, east, north = bounds(xy[rings[own.start] : rings[own.stop]])
@@ -196,7 +198,9 @@ def cover_polygons(
             band, noise = max(_BAND_CELLS // (right - left + 1), 1), _NOISE * min(north - south, 1)
             for bottom in range(lowest, top, band):
                 shape = (min(band, top - bottom), right - left + 1, terms)
-                sums = np.zeros(shape)
+                flat = scratch[: shape[0] * shape[1] * terms]
+                flat[:] = 0.0
+                sums = flat.reshape(shape)
                 for ring in own:
                     _add_ring(
                         xy[rings[ring] : rings[ring + 1]], signs[ring], left, bottom, sums, pieces
@@ -205,7 +209,7 @@ def cover_polygons(
                 count = _collect(sums, left, bottom, columns, noise, found, count)
         offsets[feature + 1] = count
         if count == offsets[feature] or west < 0 or south < 0 or east > columns or north > rows:
-            inside = found[offsets[feature] : count, 1].sum()
+            inside = sum(found[offsets[feature] : count, 1])
             beyond[feature] = area - inside if area - inside > 10 * _NOISE * area else 0.0
     return found[:count], offsets, beyond
 

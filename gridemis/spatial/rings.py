@@ -11,6 +11,8 @@ from gridemis.runtime.compiler import compiled
 from gridemis.spatial.grid import Grid
 from gridemis.spatial.validity import surely_valid
 
+_AS_THEY_ARE = (0.0, 0.0), (1.0, 1.0)
+
 
 @dataclass
 class Rings:
@@ -53,7 +55,8 @@ def flat_rings(shapes: np.ndarray, owners: np.ndarray, origin: tuple, cell: tupl
     lengths[taken_apart] = shapely.get_num_coordinates(rings)
     is_hole[taken_apart] = np.diff(part, prepend=-1) == 0
     offsets = np.r_[0, np.cumsum(lengths, dtype=np.int64)]
-    return Rings(in_cells(xy, origin, cell), offsets, is_hole, np.repeat(owners, counts))
+    xy = xy if (origin, cell) == _AS_THEY_ARE else in_cells(xy, origin, cell)
+    return Rings(xy, offsets, is_hole, np.repeat(owners, counts))
 
 
 def _is_polygonal(shapes: np.ndarray) -> np.ndarray:
@@ -83,7 +86,7 @@ def rings_of(shapes: np.ndarray, grid: Grid) -> Rings:
 def proved_valid(shapes: np.ndarray) -> np.ndarray:
     """Which shapes are polygons that are surely valid."""
     owners = np.flatnonzero(_is_polygonal(shapes))
-    rings = flat_rings(shapes[owners], owners, (0.0, 0.0), (1.0, 1.0))
+    rings = flat_rings(shapes[owners], owners, *_AS_THEY_ARE)
     if not np.isfinite(rings.xy.sum()):
         return np.zeros(len(shapes), bool)
     features = np.searchsorted(rings.owners, np.arange(len(shapes) + 1))

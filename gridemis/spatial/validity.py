@@ -28,7 +28,7 @@ def _same_side(xy: np.ndarray, edge: int, other: int) -> bool:
 def _few_edges_are_apart(xy: np.ndarray, first: int, count: int, boxes: np.ndarray) -> bool:
     """Whether no edge of a short ring meets any but its two neighbours.
 
-    Each edge's box is compared with all the others', in vectors. Rounding the boxes to single
+    Each edge's box is compared with the earlier ones', in vectors. Rounding the boxes to single
     precision keeps their order, so it can only make more of them meet.
     """
     west, south, east, north = boxes[0], boxes[1], boxes[2], boxes[3]
@@ -41,7 +41,7 @@ def _few_edges_are_apart(xy: np.ndarray, first: int, count: int, boxes: np.ndarr
         west[i] = np.inf
     for i in range(2, count):
         left, low, right, high, met = west[i], south[i], east[i], north[i], np.int32(0)
-        for j in range(padded):
+        for j in range(min((i + _RUN + 1) // _RUN * _RUN, padded)):
             meets = (west[j] <= right) & (east[j] >= left) & (south[j] <= high) & (north[j] >= low)
             met = np.int32(met + meets)
         for j in range(i == count - 1, i - 1 if met > 3 else 0):
@@ -69,10 +69,12 @@ def _edges_are_apart(xy: np.ndarray, rings: np.ndarray) -> bool:
             one, two = int((xy[edge, 1] - south) * scale), int((xy[edge + 1, 1] - south) * scale)
             ends[min(one, two)] += 1
             ends[max(one, two) + 1] -= 1
-    counts = np.cumsum(ends)
-    if (counts * counts).sum() > 20 * _PATIENCE * edges:
+    count = total = pairs = 0
+    for strip in range(len(ends)):
+        count += ends[strip]
+        ends[strip], total, pairs = total, total + count, pairs + count * count
+    if pairs > 20 * _PATIENCE * edges:
         return False
-    ends = np.cumsum(counts) - counts
     starts, spans = ends.copy(), np.empty((ends[-1], 2))
     members = np.empty(ends[-1], np.int64)
     for ring in range(len(rings) - 1):
@@ -138,6 +140,6 @@ def surely_valid(
         # All the edges of a triangle are neighbours, even if it is flat.
         if stop - first == 1 and 4 < own[1] - own[0] <= _FEW_CORNERS:
             proved[feature] = _few_edges_are_apart(xy, own[0], own[1] - own[0] - 1, boxes)
-        elif stop > first and (own[1:] - own[:-1]).min() > 4 and _edges_are_apart(xy, own):
+        elif stop > first and min(own[1:] - own[:-1]) > 4 and _edges_are_apart(xy, own):
             proved[feature] = stop - first == 1 or _rings_are_nested(xy, own, is_hole[first:stop])
     return proved

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
+from gridemis.read import gazetteer
 from gridemis.read.regions import RegionsSpec, read_regions
 from gridemis.read.taiwan import taiwan
 from support import REGIONS, box, refused
@@ -161,3 +162,9 @@ def test_overlapping_regions_are_reported(project):
     project.towns([box(0, 0, 3, 2), box(2, 0, 4, 2)])
     regions(project)
     assert project.warned("overlap", "West", "East", "50.0%")
+
+
+def test_names_indexed_together_get_the_keys_that_they_get_alone():
+    texts = [text for text, *_ in taiwan().spellings()]
+    texts += ["臺灣省雲林縣", "台南 市", "10.0", "Ｘ(註1)", "'09007", "Da’an Dist.", "a" * 200, ""]
+    assert gazetteer._keys(texts) == list(map(gazetteer._key, texts))
