@@ -1,6 +1,6 @@
 """Emissions in cells: one cell's footprint, convolved with the map of their rates."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -10,6 +10,7 @@ import scipy
 from scipy import sparse
 
 from gridemis.dispersion import frame
+from gridemis.dispersion.column import compiled
 from gridemis.dispersion.engine import Plume, day_chunks
 from gridemis.dispersion.release import Fate, Release, as_ring
 from gridemis.dispersion.scene import Scene
@@ -23,6 +24,17 @@ from gridemis.spatial.grid import Grid
 _SIZE_STEP, _TURN_STEP_DEG = 0.02, 4.0
 # An FFT's round-off is far below this share of the product of its inputs' norms.
 _NOISE = 1e-13
+
+
+@compiled
+def _add_above(
+    cells: np.ndarray, bottom: int, left: int, values: np.ndarray, first: int, width: int,
+    noise: float, factor: float,
+) -> None:  # fmt: skip
+    for row in range(len(values)):
+        into, own = cells[bottom + row, left:], values[row, first:]
+        for column in range(width):
+            into[column] += factor * own[column] * (own[column] > noise)
 
 
 class Patch:
@@ -53,15 +65,16 @@ class Patch:
             np.sqrt(np.einsum("ij,ij", values, values))
         )
 
-    def convolved(
-        self, one: tuple[np.ndarray, float], other: tuple[np.ndarray, float]
-    ) -> np.ndarray:
-        """With round-off set to zero."""
+    def add_convolved(
+        self, one: tuple[np.ndarray, float], other: tuple[np.ndarray, float], factor: float,
+        cells: np.ndarray,
+    ) -> None:  # fmt: skip
+        """Add to the grid's rows × columns, without the round-off."""
         (down, across), (rows, columns) = self._reach, self.shape
         half = scipy.fft.ifft(one[0] * other[0], axis=0, overwrite_x=True)[down : down + rows]
-        values = scipy.fft.irfft(half, self._size[1], axis=1)[:, across : across + columns]
-        values *= values > _NOISE * one[1] * other[1]
-        return values
+        values = scipy.fft.irfft(half, self._size[1], axis=1)
+        noise = _NOISE * one[1] * other[1]
+        _add_above(cells, self._low[0], self._low[1], values, across, columns, noise, factor)
 
 
 @dataclass
@@ -138,15 +151,14 @@ class Footprint:
             if load[parts].any():
                 emitted = patch.spectrum((load[parts] @ cells).reshape(patch.shape))
                 for own, kernel in zip(maps, kernels, strict=False):
-                    own[patch.box] += patch.convolved(emitted, patch.spectrum(kernel))
+                    patch.add_convolved(emitted, patch.spectrum(kernel), 1.0, own)
 
     def add_reached(self, weights: np.ndarray, by_part: np.ndarray) -> None:
         """The transpose of `add_means`: what a tonne of each part adds to Σ weights × its mean."""
         for parts, patch, cells, kernels in self.means:
-            turned = patch.spectrum(kernels[0, ::-1, ::-1])
-            by_part[parts] += (
-                cells @ patch.convolved(patch.spectrum(weights[patch.box]), turned).ravel()
-            )
+            turned, found = patch.spectrum(kernels[0, ::-1, ::-1]), np.zeros(weights.shape)
+            patch.add_convolved(patch.spectrum(weights[patch.box]), turned, 1.0, found)
+            by_part[parts] += cells @ found[patch.box].ravel()
 
     def hourly(self, loads: np.ndarray) -> "Hourly":
         cycles, cycle = self.cycles
@@ -170,8 +182,8 @@ class Hourly:
     maps: list[sparse.csr_array]
     plume: Plume
 
-    def concentrations(self, chunk: slice) -> Iterator[tuple[int, int, np.ndarray]]:
-        """The load, the hour in the chunk and its map on the patch, where anything is emitted."""
+    def concentrations(self, chunk: slice) -> Iterator[tuple[int, int, Callable]]:
+        """Where anything is emitted: the load, the hour in the chunk, and what adds its map."""
         own, patch, spectra = self.footprint, self.patch, dict[int, tuple]()
         rates = own.scene.rates[own.cycles[0], chunk] * own.weather.valid[chunk]
         tonnes = np.array([one.sum(axis=1) for one in self.maps]) @ rates
@@ -186,9 +198,8 @@ class Hourly:
                         mix,
                         patch.spectrum((mix @ self.maps[index]).reshape(patch.shape)),
                     )
-                found = patch.convolved(spectra[index][1], kernel)
-                found *= tonnes[index, hour]
-                yield index, int(hour), found
+                add = partial(patch.add_convolved, spectra[index][1], kernel, tonnes[index, hour])
+                yield index, int(hour), add
 
 
 def footprints(scene: Scene, fate: Fate) -> list[Footprint]:

@@ -13,20 +13,11 @@ from gridemis.read.spec import Tables
 from gridemis.settings import OneOrMore, Settings
 
 GROUPS = ("man", "woman", "child")
-_PLURALS = {"men": "man", "women": "woman", "children": "child"}
 Positive = Annotated[Number, Field(gt=0)]
 
 
-def _singular(value: Any) -> Any:
-    return (
-        {_PLURALS.get(key, key): own for key, own in value.items()}
-        if isinstance(value, dict)
-        else value
-    )
-
-
 def _known_groups(value: Any) -> Any:
-    for key in (value := _singular(value)) if isinstance(value, dict) else ():
+    for key in value if isinstance(value, dict) else ():
         if key not in GROUPS:
             raise ValueError(f"{key} is no group. {suggestion(key, GROUPS)}")
     return value
@@ -45,7 +36,7 @@ class Population(Settings):
     def expand(cls, value: Any) -> Any:
         if isinstance(value, dict) and {"file", "table"} & set(value):
             raise ValueError("give a name here, and describe it under surrogates:.")
-        return _singular(value) if isinstance(value, dict) else {"total": value}
+        return value if isinstance(value, dict) else {"total": value}
 
     @model_validator(mode="after")
     def _has_a_total(self) -> Self:

@@ -34,7 +34,7 @@ def test_risk_zones_people_places_and_sites(project):
     }
     risk = assess(
         project, given, project.towns() | {"surrogates": people},
-        population={"total": "n", "children": "kids"}, sites="s.csv",
+        population={"total": "n", "child": "kids"}, sites="s.csv",
         zones={"cancer_risk": [1e-5, 1e-4], "hazard_index": 1, "benzene": 0.15},
     )  # fmt: skip
     np.testing.assert_allclose(risk.cancer_risk, np.array(BENZENE) * 7.8e-6 + 0.7 * 7.4e-6)
