@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, cast
@@ -68,7 +68,7 @@ def _working() -> Iterator[journal.Journal]:
 
     try:
         with (
-            progress,
+            progress if console.is_terminal else nullcontext(),
             journal.keeping(
                 journal.Journal(lambda m: say("warning", "yellow", m), advance)
             ) as notes,

@@ -70,7 +70,7 @@ def test_a_changed_layer_setting_grid_or_region_never_meets_the_old_entry(projec
     assert cells(project, keys)[1] == [0, 1, 4, 5] and project.warned("fallback")
     assert cells(project, keys | {"grid": GRID | {"cell": 500}})[0] == [2]
     project.towns([box(2, 0, 4, 2), box(0, 0, 2, 2)])
-    assert cells(project, keys)[0] == [7]
+    assert cells(project, keys)[0] == [7] and not project.record()["from_cache"]
 
 
 def test_a_layer_that_changes_while_it_is_read_is_not_stored(project, keys, monkeypatch):
@@ -172,3 +172,5 @@ def test_kernels_are_cached_for_a_read_only_install_and_survive_damage(tmp_path)
     assert [run(tmp_path / "home"), run(tmp_path / "home")] == [["3.0", "0"], ["3.0", "1"]]
     next((tmp_path / "home").rglob("*.nbi")).write_bytes(b"damaged")
     assert run(tmp_path / "home") == run(blocked) == ["3.0", "0"]
+    (blocked.parent / "neighbour.py").write_text("changed = True")
+    assert run(tmp_path / "home") == ["3.0", "0"]

@@ -73,7 +73,13 @@ class Block:
         chosen = np.ones(len(self.wkb), bool) if chosen is None else chosen
         wkb = self.wkb.filter(chosen)
         raw = wkb.to_numpy(zero_copy_only=False)
-        made = shapely.from_wkb(raw, on_invalid="ignore")
+        try:
+            made = shapely.from_wkb(raw, on_invalid="ignore")
+        except NotImplementedError:
+            raise InputError(
+                f"{self.file}: has curved geometries. Convert them to straight segments in a GIS, "
+                "or save the layer as a shapefile."
+            ) from None
         broken = shapely.is_missing(made) & wkb.is_valid().to_numpy(zero_copy_only=False)
         made[broken] = shapely.from_wkb(raw[broken], on_invalid="fix")
         tally.repairs["unclosed, closed"] += int((~shapely.is_missing(made[broken])).sum())

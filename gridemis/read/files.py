@@ -22,7 +22,7 @@ from gridemis.errors import InputError, listing, suggestion
 
 PACKAGED = "gridemis:"
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_BESIDE = (".aux.xml", ".aux", ".msk", ".tfw", ".tifw", ".tiffw", ".wld", ".tab", "-wal")
+_BESIDE = (".aux.xml", ".xml", ".aux", ".msk", ".tfw", ".tifw", ".tiffw", ".wld", ".tab", "-wal")
 _UTF8_NAME_FLAG = 0x800
 
 

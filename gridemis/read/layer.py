@@ -207,6 +207,7 @@ class Layer:
             anything = allowed == ["*"]
             keep &= ~matches(values[key], [""]) if anything else matches(values[key], allowed)
         wkb = wkb.storage if isinstance(wkb, pa.ExtensionArray) else wkb
+        wkb = wkb.cast(pa.large_binary())
         return Block(self.name, self.crs.is_geographic, wkb, values, first, keep)
 
     @property

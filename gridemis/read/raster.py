@@ -144,6 +144,8 @@ def _described(name: str, path: Path, dataset: Any, crs: str | None, band: int |
             f"{name}: does not say where its pixels are, or they are not evenly spaced. "
             "Export it as a georeferenced GeoTIFF."
         )
+    if "complex" in dataset.dtypes[0]:
+        raise InputError(f"{name}: holds complex numbers. Export it with real ones.")
     pixels, block, band = dataset.width * dataset.height, dataset.block_shapes[0], band or 1
     limits.enforce(name, pixels, limits.RASTER_PIXELS, "pixels", "Split it into tiles.")
     limits.enforce(

@@ -169,7 +169,9 @@ def remembered(what: str, key: Any, compute: Callable[[], T], files: Sequence[Fi
     if entry := store.read(name):
         value, warnings, inputs = entry
         journal.replay(warnings, inputs)
-        journal.record_reuse(what)
+        # A check that has no result saves nothing worth telling.
+        if value is not None:
+            journal.record_reuse(what)
         return value
     with journal.overheard() as notes:
         value = compute()

@@ -4,6 +4,7 @@ All that a task needs stays with the scheduler until the task is done, so it run
 worker is lost.
 """
 
+import logging
 import pickle
 import time
 import uuid
@@ -20,6 +21,7 @@ from gridemis.runtime import fingerprint
 try:
     import cloudpickle
     from distributed import Client, KilledWorker
+    from distributed.comm import CommClosedError
 except ImportError:
     raise InputError(
         '--scheduler needs Dask. In the folder of gridemis, run: pip install ".[cluster]"'
@@ -77,27 +79,33 @@ class Cluster:
                 f"{self._address}: one task has ended several workers. Give each more memory, "
                 "or fewer threads."
             ) from error
-        except (CancelledError, ConnectionError) as error:
-            raise InputError(
-                f"{self._address}: the scheduler was lost. Start it, and run again."
-            ) from error
+
+
+def _check_versions(client: Any, address: str) -> None:
+    try:
+        codes = {client.run_on_scheduler(fingerprint.of_code)}
+        codes.update(client.run(fingerprint.of_code).values())
+    except (ImportError, OSError):
+        codes = set()
+    if codes != {fingerprint.of_code()}:
+        raise InputError(f"{address}: lacks this version of gridemis. {_SAME_INSTALL}")
 
 
 @contextmanager
 def connected(address: str) -> Iterator[Cluster]:
+    # Dask logs tracebacks for what is refused below in plain words.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except Exception as error:  # Whatever else answers there fails in a way of its own.
         raise InputError(
             f"--scheduler: no Dask scheduler answers at {address}. Start one with "
             "`dask scheduler`, and give the address that it prints."
         ) from error
-    with client:
-        try:
-            codes = {client.run_on_scheduler(fingerprint.of_code)}
-            codes.update(client.run(fingerprint.of_code).values())
-        except (ImportError, OSError):
-            codes = set()
-        if codes != {fingerprint.of_code()}:
-            raise InputError(f"{address}: lacks this version of gridemis. {_SAME_INSTALL}")
-        yield Cluster(client, address)
+    try:
+        with client:
+            _check_versions(client, address)
+            yield Cluster(client, address)
+    except (CancelledError, ConnectionError, CommClosedError) as error:
+        raise InputError(f"{address}: the scheduler was lost. Start it, and run again.") from error

@@ -5,14 +5,28 @@ numba keeps compiled code beside the source or, where that is read-only, in the 
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from numba import njit
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
+from gridemis.runtime import fingerprint
+
+
+@cache
+def _stamp(folder: Path) -> str:
+    return fingerprint.of_files(folder.glob("*.py"))
+
 
 class _Cache(FunctionCache):
+    def __init__(self, function: Callable) -> None:
+        super().__init__(function)
+        # numba minds a kernel's own file alone, though it holds the code of its neighbours too.
+        self._cache_file._source_stamp = _stamp(Path(function.__code__.co_filename).parent)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             # numba's own method first imports its whole compiler, which takes a third of a second.

@@ -1,6 +1,7 @@
 """What tells one installation from another: its own code, and the libraries that shape results."""
 
 import hashlib
+from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -8,12 +9,16 @@ from pathlib import Path
 _LIBRARIES = ("numba", "numpy", "pyproj", "scipy", "shapely")
 
 
-@cache
-def of_code() -> str:
+def of_files(paths: Iterable[Path]) -> str:
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
+    for path in sorted(paths, key=Path.as_posix):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
+
+
+@cache
+def of_code() -> str:
+    return of_files(Path(__file__).parents[1].rglob("*.py"))
 
 
 @cache

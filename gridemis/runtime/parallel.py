@@ -5,6 +5,7 @@ in order, so they do not depend on the number of workers.
 """
 
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import ThreadPoolExecutor
@@ -94,7 +95,11 @@ def in_parallel(
 
     if count == 1 and isinstance(workers, Threads):
         workers = Threads(1)
-    with workers.running(partial(_task, work)) as start:
-        for result, warnings in journal.track(step, results(start), count):
-            journal.replay(warnings)
+    said: dict[str, None] = {}
+    # Libraries swap Python's warning filters in and out, which threads leave in a muddle. So the
+    # filters are put back, and only then are the tasks' warnings issued.
+    with warnings.catch_warnings(), workers.running(partial(_task, work)) as start:
+        for result, messages in journal.track(step, results(start), count):
+            said |= dict.fromkeys(messages)
             yield result
+    journal.replay(said)

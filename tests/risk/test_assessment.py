@@ -116,9 +116,7 @@ def test_the_fast_monte_carlo_agrees_with_brute_force(project, by_row):
 
 def test_the_exposure_parameters_have_draws_too(project):
     source = by_factor(project, "a", f"lon,lat,activity\n{at(0.7, 0.5)},1\n", {"acetaldehyde": 1})
-    groups = {
-        "children": {"body_weight_kg": {"lognormal": {"median": 20, "gsd": 1.5}, "value": 20}}
-    }
+    groups = {"child": {"body_weight_kg": {"lognormal": {"median": 20, "gsd": 1.5}, "value": 20}}}
     risk = run(project, {"s": source}, {"groups": groups}, uncertainty={"draws": 5000}).isel(
         x=1, y=0
     )

@@ -1,5 +1,9 @@
 """The quick road for small polygons, and the bounds of its shortcuts."""
 
+import struct
+import time
+import warnings
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -10,7 +14,9 @@ from pyproj import CRS, Geod, Transformer
 
 from gridemis import Grid
 from gridemis.read import layer
+from gridemis.read.batch import Block, Tally
 from gridemis.read.wkb import outlines_in
+from gridemis.runtime import parallel
 from gridemis.spatial import ground, smooth
 from gridemis.spatial.spec import SurrogateSpec
 from gridemis.spatial.surrogate import Zones, open_surrogate
@@ -128,3 +134,20 @@ def test_fitted_positions_and_scales_are_within_their_bounds(target, west, south
     assert np.abs(smooth.moved(CRS(4326), crs, lon, lat) - true).max() < smooth.POSITION_M
     few = np.concatenate([ground.area_scale(crs, *own) for own in np.split(true, 10, axis=1)])
     np.testing.assert_allclose(ground.area_scale(crs, *true), few, rtol=ground.SCALE_SHARE)
+
+
+def test_tasks_leave_pythons_warning_filters_as_they_were():
+    def task(seconds):
+        with warnings.catch_warnings(action="ignore"):
+            time.sleep(seconds)
+
+    before = list(warnings.filters)
+    with parallel.using(threads=2):
+        list(parallel.in_parallel("", task, [0.05, 0.1]))
+    assert warnings.filters == before
+
+
+def test_a_curved_geometry_is_refused():
+    arc = struct.pack("<BII6d", 1, 8, 3, 0, 0, 1, 1, 2, 0)
+    with refused("b.gpkg", "curved"):
+        Block("b.gpkg", False, pa.array([arc]), {}, 1, np.ones(1, bool)).decoded(Tally())
