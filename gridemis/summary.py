@@ -1,5 +1,6 @@
 """What the commands show when they end, as rich tables and text."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -63,6 +64,14 @@ def files_read(inputs: Sequence[Mapping[str, Any]]) -> Text:
     return Text("\n".join(["Files read", *lines, ""]) if lines else "")
 
 
+def _where(names: Any, lon: Any, lat: Any) -> list[str]:
+    """A cell by its longitude and latitude, and any other receptor by its name."""
+    return [
+        f"{x:.3f}°, {y:.3f}°" if re.fullmatch(r"row \d+, column \d+", str(name)) else name
+        for name, x, y in zip(names, lon, lat, strict=True)
+    ]
+
+
 def results(run: "Run") -> Iterator[Table | Text]:
     tables, config = run.tables, run.inputs.file.config
     keys = ["source", "pollutant"]
@@ -87,14 +96,17 @@ def results(run: "Run") -> Iterator[Table | Text]:
             yield table_of(table[table["change_t"] != 0] if name == "scenarios" else table, title)
     if "highest" in tables:
         highest = tables["highest"].query("source == 'all'")
-        columns = ["pollutant", "average", "value", "unit", "name", "note"]
+        highest = highest.assign(at=_where(highest["name"], highest["lon"], highest["lat"]))
+        columns = ["pollutant", "average", "value", "unit", "at", "note"]
         yield table_of(highest[columns[: 5 + highest["note"].any()]], "Highest concentrations")
     if "risk" in tables:
         main = tables["risk"]["metric"].str.fullmatch(
             "(cancer_risk|hazard_index|acute_hazard)(_p95)?"
         )
         columns = ["metric", "highest", "highest_at", "inhabited", "population_weighted", "note"]
-        yield table_of(tables["risk"][main][columns], "Risk")
+        risk = tables["risk"][main]
+        at = _where(*(risk[f"highest_{name}"] for name in ("at", "lon", "lat")))
+        yield table_of(risk.assign(highest_at=at)[columns], "Risk")
         columns = ["metric", "threshold", "area_km2", "population", "note"]
         yield table_of(tables["zones"][columns], "Zones")
         if "zone_scenarios" in tables:

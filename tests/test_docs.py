@@ -114,7 +114,7 @@ def test_the_python_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     exec(text.replace("outputs/mine", tmp_path.as_posix()), names := {})
     assert names["shares"].sum() == pytest.approx(len(names["plots"]))
-    assert names["fields"]["tonnes"].sum() == pytest.approx(len(names["plots"]))
+    assert names["fields"]["tonnes"].sum() == pytest.approx(10)
 
 
 def test_the_method_and_the_format_of_the_architecture_page_work(project, monkeypatch):

@@ -240,7 +240,7 @@ def make_scene(allocation: Allocation, given: Given) -> Scene:
         slot=spread.col, share=parts["share"] * spread.data, place=placement.slot_place[spread.col]
     )
     receptors = Receptors.of(
-        given.grid, [*given.points, *rings(found, given.spec.rings)], given.spec.window
+        given.grid, [*given.points, *rings(found, given.spec.receptor_rings)], given.spec.window
     )
     in_cells = sparse.diags_array(((parts["placed"] < 0) & parts["beyond"].isna()).to_numpy(float))
     in_window = sparse.diags_array(receptors.active[: given.grid.size].astype(float))

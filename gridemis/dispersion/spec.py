@@ -130,7 +130,7 @@ class DispersionSpec(Site):
     averages: OneOrMore[Average] = ["annual", "max_24h", "max_1h"]  # noqa: RUF012
     engine: Engine = Engine()
     receptors: Tables | None = None
-    rings: Annotated[list[Metres], Field(max_length=50)] = list(RINGS_M)  # noqa: RUF012
+    receptor_rings: Annotated[list[Metres], Field(max_length=50)] = list(RINGS_M)  # noqa: RUF012
     window: Window | None = None
     reach: Annotated[Number, Field(ge=100, le=200_000)] = 50_000.0
     pollutants: OneOrMore[str] | None = None

@@ -84,7 +84,8 @@ class HourlyWriter(Writer):
         ]
         for source in dict(lost):
             pollutants = dict.fromkeys(pollutant for own, pollutant in lost if own == source)
-            fix = " Models take PM10 and PM2.5: add them with extra_pollutants or size_fractions."
+            fix = " Models take PM10 and PM2.5: add them with extra_pollutants for a fire, "
+            fix += "or else size_fractions."
             text = (
                 f"the model files lack its {listing(pollutants, 6)}, for which the "
                 "mechanism has no species."
@@ -136,7 +137,12 @@ class HourlyWriter(Writer):
         in_period = emitters.summed(self.job.schedule.in_span(period.start, period.days))
         expected, stored = in_period @ self.species.amounts, self.read_back(folder)
         ratios = check_stored(self.name, self.species.names, expected, stored, self.slack)
-        return model_balance(self.name, emitters, in_period, self.uses, ratios)
+        table = model_balance(self.name, emitters, in_period, self.uses, ratios)
+        sums = table.groupby("source", sort=False)[["gridded_t", "period_t"]].sum()
+        for source in sums.query("gridded_t > 0 and period_t == 0").index:
+            note = "emits nothing in the period, by its dates or its profile. Check period:."
+            journal.warn(f"{source}: {note}")
+        return table
 
     def speciation(self) -> pd.DataFrame:
         """The rows of speciation.csv."""

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from gridemis import journal
-from gridemis.errors import at_rows, counted
+from gridemis.errors import at_rows, counted, listing
 from gridemis.read.fields import Field, words
 from gridemis.read.table import warn_of_rows
 
@@ -20,6 +20,8 @@ DATE = Field(
     words("報案時間|發生時間|發生日期|火災日期|起火時間|日期|時間|datetime|date time"),
 )
 _LISTED = 5
+# With this many incidents, a month that is nearly empty is no chance.
+_MANY = 120
 
 
 def check_incidents(rows: pd.DataFrame, year: int | None) -> None:
@@ -38,6 +40,14 @@ def check_incidents(rows: pd.DataFrame, year: int | None) -> None:
         more = counted(len(numbers) - _LISTED, "more incident number")
         journal.warn(f"{repeated['file'].iloc[0]}: {more} stand in several rows.")
     years = pd.to_datetime(rows["date"]).dt.year
+    months = (
+        pd.to_datetime(rows["date"]).dt.month.value_counts().reindex(range(1, 13), fill_value=0)
+    )
+    if months.sum() >= _MANY and (thin := months.index[months < months.mean() / 10]).any():
+        journal.warn(
+            f"{rows['file'].iloc[0]}: has few or no incidents in month {listing(thin, 12)}, "
+            "but counts as a whole year. Check that it is complete."
+        )
     if year:
         message = f"the date is not in {year}, but it is counted. Add where: {{date: {year}}}."
         warn_of_rows(rows, years.notna() & (years != year), message)

@@ -81,12 +81,14 @@ def tunnel_factors() -> dict[str, fire.Factor]:
     return found
 
 
-def _check(rows: pd.DataFrame) -> None:
+def _check(rows: pd.DataFrame, year: int | None) -> None:
     if len(years := years_in(rows)) > 1:
         raise InputError(
             f"{rows['file'].iloc[0]}: holds the harvests of {listing(years)}. "
             f"Keep one year, as in where: {{year: {rows['year'].iloc[0]}}}."
         )
+    if year and years and years[0].isdigit() and years != [str(year)]:
+        journal.warn(f"{rows['file'].iloc[0]}: the harvest of {years[0]} stands for {year}.")
     excess = rows["not_burnt_ha"] > rows["harvested_ha"] * (1 + 1e-9)
     if excess.any():
         message = "more straw is not burnt (<> ha) than was harvested. Correct one of them."
@@ -123,7 +125,7 @@ class PaddyBurning(Source):
             rows = context.read(
                 self.table, Schema(_FIELDS, [["season"], ["harvested_ha"], *ratios])
             )
-            _check(rows)
+            _check(rows, context.year)
         problems.raise_any()
         harvested = rows["harvested_ha"]
         ratio = rows["burn_ratio"].fillna(burn_ratio(harvested, rows["not_burnt_ha"]))

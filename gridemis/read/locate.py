@@ -135,7 +135,8 @@ def by_name(
         _from_rows_above(body, place, options, combination, named, places)
     _before_the_mergers(body, place, places)
     if gone.any():
-        names = ["".join(text for _, text in distinct[i]) for i in np.flatnonzero(gone)]
+        cells = (sorted(distinct[i], key=lambda c: c[0] == "village") for i in np.flatnonzero(gone))
+        names = ["".join(text for _, text in own) for own in cells]
         journal.warn(
             f"{body.name}: {len(names):,} village(s) are not in the regions, and are spread over "
             f"their towns: {listing(names, most=3)}."

@@ -147,6 +147,8 @@ def _check_columns(sheet: Sheet, schema: Schema, places: Places | None) -> None:
                 + (f" ({listing(chinese, last='or')})" if chinese else "")
                 + f". {seen} Name it with columns: {{{names[0]}: its header}}, "
                 f"or give one value with set: {{{names[0]}: ...}}."
+                + " For a list with neither, use method: fire_count."
+                * ("building_loss" in names)
             )
     if places and schema.needs_place and not sheet.has_place:
         found.append(

@@ -87,9 +87,9 @@ def _draw_overlays(axes: Any, picture: Picture) -> None:
             axes.add_collection(lines)
     for (label, xy), marker in zip(picture.points.items(), "^o", strict=False):
         if len(xy):
-            axes.scatter(
-                *xy.T, 22, "white", marker=marker, edgecolors="black", label=label, zorder=4
-            )
+            size, edge = (22, 1.0) if len(xy) < 50 else (4, 0.3)
+            style = {"marker": marker, "edgecolors": "black", "linewidths": edge}
+            axes.scatter(*xy.T, size, "white", label=label, zorder=4, **style)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower left", fontsize=8, framealpha=0.9)
 

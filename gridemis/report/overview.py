@@ -126,6 +126,13 @@ def caveats(content: Content) -> list[str]:
                     names=_names(content, exact.index[exact]),
                 )
             )
+    if (notes := content.table("model_notes")) is not None and "concentrations" in content.datasets:
+        grounded = notes["source"][notes["note"].str.contains("taken not to rise")]
+        if len(grounded):
+            names = _names(content, grounded)
+            found.append(
+                _("Smoke is taken not to rise, which is the worst case: {names}.", names=names)
+            )
     if "concentrations" in content.datasets and (
         limits := content.datasets["concentrations"].attrs.get("limits")
     ):

@@ -123,6 +123,24 @@ class _Placer:
         return {group: found.get(group) or self._from_layer(one) for group, one in own.items()}
 
 
+def _warn_of_unlisted(rows: pd.DataFrame, places: Places, grid: Grid) -> None:
+    listed, finest = rows["place"][rows["place"] != NOWHERE].unique(), len(places.levels) - 1
+    if not len(listed):
+        return
+    # Villages come and go, so a missing one says nothing.
+    ids = places.at_depth(
+        min(places.grain[listed].max(), max(finest - ("village" in places.levels), 0))
+    )
+    ids = ids[places.members(ids, finest) @ places.members(listed, finest).sum(axis=0) == 0]
+    ids = ids[near_grid(places.shapes(ids), places.crs, grid)]
+    ids = ids[shapely.intersects(Zones.of(ids, places, grid).shapes, shapely.box(*grid.bounds))]
+    if len(ids):
+        journal.warn(
+            f"population: its table lacks {listing(places.full_names[ids], 5)}, so nobody is "
+            "counted there. Add them."
+        )
+
+
 def place_people(
     spec: Population, surrogates: Mapping[str, Surrogate], fallbacks: Mapping[str, list[str]],
     places: Places | None, grid: Grid,
@@ -137,8 +155,8 @@ def place_people(
     sums = {group: own.sum(axis=0) for group, (own, _) in placed.items()}
     if not sums[TOTAL][:-1].any():
         journal.warn("population: nobody lives on the grid. Check the surrogate's CRS and columns.")
-    if sum(own.sum() for group, own in sums.items() if group != TOTAL) > 1.001 * sums[TOTAL].sum():
-        journal.warn("population: the groups add up to more than the total. Do they overlap?")
+    if places and spec.total and isinstance(table := surrogates[spec.total], ByPlace):
+        _warn_of_unlisted(table.rows, places, grid)
     cells, outside = (
         {g: own[:-1] for g, own in sums.items()},
         {g: own[-1] for g, own in sums.items()},

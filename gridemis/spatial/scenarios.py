@@ -1,5 +1,6 @@
 """Named changes to the emissions, which reuse the run's weights."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -105,7 +106,8 @@ def _places(named: Mapping[str, Sequence[object]], places: Places, at: str) -> l
             except Unplaced as error:
                 failures.append(error)
         if len(failures) == len(holders):
-            raise InputError(f"{at}: {failures[0]}")
+            cause = re.sub(r"Add a (\w+) column[^,]*", r"Add \1: to where:", str(failures[0]))
+            raise InputError(f"{at}: {cause}")
     return found
 
 

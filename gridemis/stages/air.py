@@ -26,6 +26,11 @@ from gridemis.spatial.grid import cell_size_m
 from gridemis.spatial.scenarios import Rule
 
 _FAR_KM = 100
+_FIRES = ("structure_fire", "fire_count", "paddy_burning", "forest_fire")
+_NO_RISE = (
+    "its smoke is taken not to rise, which gives the highest values on the ground. "
+    "Give it plume_rise: briggs or a height:."
+)
 
 
 @dataclass
@@ -58,8 +63,8 @@ def read_surroundings(file: ConfigFile, notes: Notes, problems: Problems) -> Sur
     return found
 
 
-def _note_limits(air: Air, notes: Notes) -> None:
-    scene, spec = air.scene, air.scene.spec
+def _note_limits(air: Air, given: Given) -> None:
+    scene, spec, notes = air.scene, air.scene.spec, given.notes
     notes.add("", "dispersion", results.limits_of(spec.engine.name))
     if spec.engine.name == "builtin" and spec.reach < 2 * cell_size_m(scene.grid):
         journal.warn(
@@ -77,6 +82,9 @@ def _note_limits(air: Air, notes: Notes) -> None:
         heights = scene.parts["height"][scene.parts["source"] == name].dropna()
         at = "at the ground" if not heights.any() else f"at up to {heights.max():,.0f} m"
         notes.add(name, "dispersion", f"is released evenly over its cells, {at}.")
+        source = given.sources[name]
+        if source.method in _FIRES and not (source.vertical or heights.any()):
+            notes.add(name, "height", _NO_RISE, assumed=True)
         if spec.has_highs:
             notes.add(
                 name,
@@ -123,7 +131,7 @@ def prepare(
             decks = Decks(given.spec.engine.name, scene, items, station)
             decks.check(np.sum([loads[name] for name in fates], axis=0)[None], where)
         air.make_engine = partial(Program, scene, items=items, program=program)
-    _note_limits(air, given.notes)
+    _note_limits(air, given)
     return air
 
 

@@ -160,7 +160,10 @@ def add_group_shares(people: People, spec: ExposureSpec, plan: Plan, in_taiwan: 
                 )
     whole, parts = people.cells[TOTAL].sum(), sum(own.sum() for own in people.cells.values())
     if parts - whole > 1.01 * whole > 0:
-        journal.warn(f"population: the groups add up to {parts / whole - 1:.0%} of the total.")
+        journal.warn(
+            f"population: the groups add up to {parts / whole - 1:.0%} of the total. "
+            "man: and woman: are adults; leave them out if yours count children too."
+        )
 
 
 def _shapes(findings: Findings, table: pd.DataFrame) -> dict[str, pd.DataFrame]:

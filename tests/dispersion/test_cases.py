@@ -113,7 +113,7 @@ def test_real_weather_files(project):
             "table": project.write("t.csv", f"lon,lat,pollutant,tonnes\n{at(1, 1)},CO,1"),
         }
         grid = {"crs": "EPSG:3826", "origin": [X0, Y0], "cell": 1000, "columns": 2, "rows": 2}
-        dispersion = {"met": met, "averages": "annual", "rings": []}
+        dispersion = {"met": met, "averages": "annual", "receptor_rings": []}
         project.run(
             grid=grid, sources={"s": source}, dispersion=dispersion, timezone="Asia/Taipei", **keys
         )

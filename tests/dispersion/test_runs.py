@@ -36,7 +36,11 @@ def reported(project, name, rows, columns="", **keys):
 
 
 def run(project, sources, hours=(EAST,) * 24, dispersion=None, **keys):
-    met = {"met": project.write("w.met", isc_weather(hours)), "anemometer_height": 10, "rings": []}
+    met = {
+        "met": project.write("w.met", isc_weather(hours)),
+        "anemometer_height": 10,
+        "receptor_rings": [],
+    }
     project.run(**{"grid": GRID} | keys, sources=sources, dispersion=met | (dispersion or {}))
     return project.dataset("concentrations")
 
@@ -48,7 +52,7 @@ def test_a_point_gives_its_plume_at_cell_centres_named_points_and_rings(project)
         project,
         {"s": source},
         [EAST] * 12 + [(180, 5, 4, 10_000)] * 6 + [CALM] * 6,
-        {"receptors": "r.csv", "rings": [400]},
+        {"receptors": "r.csv", "receptor_rings": [400]},
     )
     cell = [found[f"CO_{name}"][0, 1] for name in ("annual", "max_24h", "max_1h")]
     assert cell == pytest.approx([ONE * 12 / 18, ONE * 12 / 18, ONE], rel=1e-3)

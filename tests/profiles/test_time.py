@@ -215,3 +215,10 @@ def test_teds_own_profiles_run_unedited(straw, project):
             11,
             profile={"month": {"file": profile["month"]["file"], "where": {"NSC": [1, 5]}}},
         )
+
+
+def test_a_list_of_part_of_a_year_and_a_period_beyond_it_are_pointed_out(project):
+    rows = " ".join(f"2024-{month:02}-10" for month in range(5, 13) for _ in range(20))
+    model_run(project, rows, header="date", source={"method": "fire_count"})
+    assert project.warned("t.csv", "month 1, 2, 3 and 4", "whole year")
+    assert project.warned("s: emits nothing in the period")

@@ -11,6 +11,7 @@ from support import (
     isc_weather,
     needs_real_files,
     plume_by_hand,
+    refused,
     shifting_weather,
 )
 
@@ -19,7 +20,7 @@ TONNES, ONE = 31.536, plume_by_hand(800)
 
 def run(project, sources, exposure=None, hours=None, dispersion=None, **config):
     met = project.write("w.met", isc_weather(hours or shifting_weather()))
-    usual = {"met": met, "anemometer_height": 10, "rings": [300]}
+    usual = {"met": met, "anemometer_height": 10, "receptor_rings": [300]}
     project.run(
         **{"grid": GRID} | config,
         sources=sources,
@@ -219,3 +220,22 @@ def test_the_real_population_weather_and_schools_in_one_run(project):
         and (sites.cancer_risk > 0).all()
         and sites["name"].str.contains("國小").any()
     )
+
+
+def test_smoke_that_does_not_rise_and_towns_with_no_people_are_pointed_out(project):
+    project.write("rice.csv", "town,year,season,harvested_ha,burn_ratio\nWest,2019,1,100,5%\n")
+    project.write("p.csv", "town,people\nWest,10\n")
+    straw = {"method": "paddy_burning", "table": "rice.csv"}
+    met = project.write("w.met", isc_weather(shifting_weather()))
+    keys = project.towns() | {
+        "year": 2021, "timezone": "Asia/Taipei", "exposure": {"population": "p"},
+        "surrogates": {"p": {"table": "p.csv", "total": "people"}},
+        "dispersion": {"met": met, "averages": "annual"},
+    }  # fmt: skip
+    project.run(**keys, sources={"straw": straw})
+    assert project.warned("straw", "not to rise") and project.warned("lacks East", "nobody")
+    assert project.warned("rice.csv", "harvest of 2019 stands for 2021")
+    project.run(**keys, sources={"straw": straw | {"plume_rise": "briggs"}})
+    assert not project.warned("not to rise")
+    with refused("Add max_24h to dispersion.averages"):
+        project.run(**keys | {"exposure": {"zones": {"CO_max_24h": 1}}}, sources={"straw": straw})

@@ -22,7 +22,7 @@ scenarios:
 period: {start: 2021-01-01, days: 1}
 mechanism: cb6
 layers: [20, 50]
-dispersion: {met: weather.met, anemometer_height: 10, setting: rural, rings: [100], pollutants: [PM2.5, benzene]}
+dispersion: {met: weather.met, anemometer_height: 10, setting: rural, receptor_rings: [100], pollutants: [PM2.5, benzene]}
 exposure:
   population: people
   sites: sites.csv
