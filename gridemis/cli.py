@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from enum import StrEnum
+from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any, cast
 
@@ -233,6 +234,14 @@ def compare(
     _show(f"Written to {out.resolve()}." if out else "Add --out DIR for tables by place and a map.")
 
 
+def _hide_dask() -> None:
+    """Up to 2026.9, xarray imports Dask wherever it finds it, which takes most of a second. Later
+    ones do not, and would fail on this entry."""
+    release = tuple(map(int, metadata.version("xarray").split(".")[:2]))
+    if release <= (2026, 9) and "xarray" not in sys.modules:
+        sys.modules.setdefault("dask", cast(Any, None))
+
+
 def main() -> None:
     if not "臺".encode(sys.getfilesystemencoding(), "ignore"):
         # This locale cannot name Chinese files, so start again in Python's UTF-8 mode.
@@ -243,9 +252,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # Ended from outside, a run tidies up as it does after Ctrl-C.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    if "xarray" not in sys.modules and not any(w.startswith("--scheduler") for w in sys.argv):
-        # xarray imports Dask wherever it finds it, which takes most of a second.
-        sys.modules.setdefault("dask", cast(Any, None))
+    if not any(word.startswith("--scheduler") for word in sys.argv):
+        _hide_dask()
     try:
         app(prog_name="gridemis")
     finally:

@@ -135,8 +135,8 @@ def by_name(
         _from_rows_above(body, place, options, combination, named, places)
     _before_the_mergers(body, place, places)
     if gone.any():
-        cells = (sorted(distinct[i], key=lambda c: c[0] == "village") for i in np.flatnonzero(gone))
-        names = ["".join(text for _, text in own) for own in cells]
+        lost = (sorted(distinct[i], key=lambda c: c[0] == "village") for i in np.flatnonzero(gone))
+        names = ["".join(text for _, text in own) for own in lost]
         journal.warn(
             f"{body.name}: {len(names):,} village(s) are not in the regions, and are spread over "
             f"their towns: {listing(names, most=3)}."

@@ -140,9 +140,8 @@ class Plan:
                     if re.search(r"_p(50|95)$", word) and not has_draws
                     else suggestion(word, dict.fromkeys(known.values()))
                 )
-                if (high := re.search(r"max_(24|1)h$", word)) and high[0] not in dict(
-                    keys
-                ).values():
+                high = re.search(r"max_(24|1)h$", word)
+                if high and high[0] not in (average for _, average in concentrations):
                     hint = f"Add {high[0]} to dispersion.averages."
                 problems.add(f"{where}.zones: this run has no {word}. {hint}")
         problems.raise_any()
