@@ -15,6 +15,7 @@ from pyproj import CRS, Geod, Transformer
 from gridemis import Grid
 from gridemis.read import layer
 from gridemis.read.batch import Block, Tally
+from gridemis.read.geometry import reproject
 from gridemis.read.wkb import outlines_in
 from gridemis.runtime import parallel
 from gridemis.spatial import ground, smooth
@@ -151,3 +152,25 @@ def test_a_curved_geometry_is_refused():
     arc = struct.pack("<BII6d", 1, 8, 3, 0, 0, 1, 1, 2, 0)
     with refused("b.gpkg", "curved"):
         Block("b.gpkg", False, pa.array([arc]), {}, 1, np.ones(1, bool)).decoded(Tally())
+
+
+def test_a_long_edge_bends_into_another_crs_to_within_a_millimetre():
+    ends = shapely.linestrings([[120, 25], [122, 25]])
+    moved = reproject(np.array([ends]), CRS(4326), CRS(3826))[0]
+    lon = np.random.default_rng(0).uniform(120, 122, 500)
+    true = Transformer.from_crs(4326, 3826, always_xy=True).transform(lon, np.full(500, 25))
+    assert shapely.distance(moved, shapely.points(*true)).max() < 1e-3
+
+
+def test_large_pieces_and_rows_of_pixels_have_their_true_area_to_one_in_ten_million(project):
+    shape = shapely.box(13_400e3, 2_700e3, 13_500e3, 2_800e3)
+    corners = Transformer.from_crs(3857, 4326, always_xy=True).transform
+    outline = shapely.segmentize(shapely.transform(shape, corners, interleaved=False), 1e-3)
+    true = abs(Geod(ellps="WGS84").geometry_area_perimeter(outline)[0])
+    grid = Grid(3857, shape.bounds[:2], 100e3, 1, 1)
+    project.raster("l.tif", np.ones((100, 100), "u1"), 13_400e3, 2_800e3, 1000, "EPSG:3857")
+    assert amounts(project, [shape], grid, file="l.tif", classes=1).sum() == pytest.approx(
+        true, 1e-7
+    )
+    project.layer("l.gpkg", [shape], crs=3857)
+    assert amounts(project, [shape], grid, file="l.gpkg").sum() == pytest.approx(true, 1.1e-7)
