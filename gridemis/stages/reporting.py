@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +72,9 @@ def reporting(run: Run, record: dict[str, Any], folder: Path) -> Iterator[Callab
     content = _content(run, record)
     if run.inputs.file.config.sources and run.inputs.places:
         content.tables["by_place"] = _by_place(run)
+    # To write netCDF, xarray imports Dask if it is there. With two threads, that can deadlock.
+    with suppress(ImportError):
+        import_module("dask.distributed")
     pool, tasks = ThreadPoolExecutor(1), list[Future]()
 
     def begin(work: Callable, *arguments: Any) -> None:
