@@ -159,9 +159,9 @@ def add_group_shares(people: People, spec: ExposureSpec, plan: Plan, in_taiwan: 
                     "population: groups with no surrogate of their own get Taiwan's shares of 2015."
                 )
     whole, parts = people.cells[TOTAL].sum(), sum(own.sum() for own in people.cells.values())
-    if parts - whole > 1.01 * whole > 0:
+    if parts - whole > 1.001 * whole > 0:
         journal.warn(
-            f"population: the groups add up to {parts / whole - 1:.0%} of the total. "
+            f"population: the groups add up to {parts / whole - 1:.1%} of the total. "
             "man: and woman: are adults; leave them out if yours count children too."
         )
 
