@@ -68,8 +68,7 @@ class Gazetteer:
         self._index: dict[str, Ranks] = defaultdict(dict)
         texts, ids, ranks = zip(*places.spellings(), strict=True)
         for key, place, rank in zip(_keys(texts), ids, ranks, strict=True):
-            if rank < (own := self._index[key]).setdefault(place, rank):
-                own[place] = rank
+            self._add(self._index[key], place, rank)
             if key[:1] == "0" and key.isdigit():
                 self._add(self._index[key.lstrip("0") or "0"], place, max(rank, FORMER))
         self._index.pop("", None)

@@ -23,7 +23,7 @@ from gridemis.read import geojson
 from gridemis.read.batch import Batch, Block, Tally
 from gridemis.read.crs import CrsText, crs_name, file_crs
 from gridemis.read.encoding import codec_named, detect_encoding
-from gridemis.read.files import FilePattern, InputFile, find_files, readable, sidecar
+from gridemis.read.files import FilePattern, InputFile, readable, sidecar
 from gridemis.read.geometry import report_repairs
 from gridemis.read.spec import Encoding, Where
 from gridemis.read.text import as_text, each_distinct, fold, matches
@@ -251,7 +251,3 @@ class Layer:
             tally.used += int(block.wanted.sum())
             yield block.decoded(tally).part(block.wanted)
         self.record(tally)
-
-
-def open_layers(spec: LayerSpec) -> list[Layer]:
-    return [Layer(file, spec) for file in find_files(spec.file, SUFFIXES)]

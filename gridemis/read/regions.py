@@ -11,9 +11,9 @@ from pyproj import CRS
 
 from gridemis import journal
 from gridemis.errors import InputError, at_rows, listing
-from gridemis.read.files import find_files
+from gridemis.read.files import InputFile, find_files
 from gridemis.read.geometry import reproject
-from gridemis.read.layer import SUFFIXES, LayerSpec, open_layers
+from gridemis.read.layer import SUFFIXES, Layer, LayerSpec
 from gridemis.read.places import CURRENT, NOWHERE, Places
 from gridemis.read.taiwan import HEADERS, taiwan
 from gridemis.read.text import as_text, clean, each_distinct
@@ -35,10 +35,12 @@ class RegionsSpec(LayerSpec):
         return value
 
 
-def _features(spec: RegionsSpec) -> tuple[dict[str, list[str]], np.ndarray, str]:
+def _features(
+    spec: RegionsSpec, files: list[InputFile]
+) -> tuple[dict[str, list[str]], np.ndarray, str]:
     """The columns of the levels, the shapes, and their CRS."""
     columns = list(dict.fromkeys(column for group in spec.levels.values() for column in group))
-    layers = open_layers(spec)
+    layers = [Layer(file, spec) for file in files]
     frames = []
     for layer in layers:
         for batch in layer.batches(columns):
@@ -108,7 +110,7 @@ def read_regions(spec: RegionsSpec | str) -> Places:
     def remembered(step: str, compute: Callable[[], T]) -> T:
         return cache.remembered(files[0].name, [spec.model_dump(), step], compute, files)
 
-    texts, shapes, crs = remembered("features", lambda: _features(spec))
+    texts, shapes, crs = remembered("features", lambda: _features(spec, files))
     features = pd.DataFrame(texts, dtype=object)
     tables: list[pd.DataFrame] = []
     spellings, owners = [], [np.full(len(features), NOWHERE)]

@@ -69,10 +69,8 @@ def coverage(geoseries: gpd.GeoSeries, grid: Grid) -> sparse.csr_array:
     """
     shapes, crs = _given(geoseries, "geoseries")
     in_plane = crs == grid.crs and not crs.is_geographic
-    work, corners = (
-        partial(_covered, None if in_plane else crs, grid),
-        shapely.get_num_coordinates(shapes),
-    )
+    work = partial(_covered, None if in_plane else crs, grid)
+    corners = shapely.get_num_coordinates(shapes)
     if in_plane:
         sides = np.diff(shapely.bounds(shapes).reshape(-1, 2, 2), axis=1)[:, 0] / grid.cell
         corners = corners + np.nan_to_num(sides.prod(axis=1)).clip(0, grid.size) / _CELLS_PER_CORNER

@@ -107,13 +107,15 @@ class VectorLayer(FileLayer):
     _layers: Sequence[layer.Layer] = ()
 
     def _open(self) -> None:
+        if self._layers:
+            return
         layers, problems = [], Problems()
-        for file in () if self._layers else self.files:
+        for file in self.files:
             with problems.collect():
                 layers.append(layer.Layer(file, self.spec.layer_spec()))
                 layers[-1].check_columns(columns_for(self.spec))
         problems.raise_any()
-        self._layers = self._layers or layers
+        self._layers = layers
 
     def _amounts(self, zones: np.ndarray, grid: Grid) -> tuple[sparse.csr_array, np.ndarray]:
         self._open()

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 import shapely
 
-from gridemis.read.layer import LayerSpec, open_layers
+from gridemis.read.files import find_files
+from gridemis.read.layer import SUFFIXES, Layer, LayerSpec
 from support import box, lonlat, refused
 
 
 def read_layer(project, columns=(), **keys):
     spec = LayerSpec.model_validate(keys, context={"base": project.folder})
-    [layer] = open_layers(spec)
+    [layer] = [Layer(file, spec) for file in find_files(spec.file, SUFFIXES)]
     [batch] = layer.batches(columns)
     return layer, batch.part(~shapely.is_missing(batch.shapes))
 
