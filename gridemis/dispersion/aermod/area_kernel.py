@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridemis.constants import UG_PER_G
 from gridemis.dispersion.aermod.arithmetic import SINGLE, compiled
-from gridemis.dispersion.aermod.cross_sections import MAIN_SIGMA_Y, MAIN_V, UG_PER_G, PlumeHours
+from gridemis.dispersion.aermod.cross_sections import MAIN_SIGMA_Y, MAIN_V, PlumeHours
 from gridemis.dispersion.aermod.receptors import DISTANCE, ReceptorGroup
 from gridemis.dispersion.gaussian.polygon_kernel import (
     EDGE_SIGMAS,

@@ -34,7 +34,6 @@ from gridemis.dispersion.aermod.scales import GRADIENT, SIGMA_V, SIGMA_W, THETA,
 from gridemis.dispersion.aermod.spreads import LOW_LAYER_M, SIGMAS_TO_EDGE
 from gridemis.dispersion.aermod.vertical import blocked_shares, over_terrain_per_m
 
-UG_PER_G = 1e6
 # The rows of an array of cross-sections. V is the concentration of 1 g/s, integrated across the
 # wind, in s/m². The main plume is the stable one, or the direct and the indirect one together.
 # Each V includes its plume's share and the decay. MEANDER is the share m of both that meanders.

@@ -20,6 +20,7 @@ import math
 
 import numpy as np
 
+from gridemis.constants import UG_PER_G
 from gridemis.dispersion.aermod.arithmetic import (
     PI,
     ROOT_2PI,
@@ -37,7 +38,6 @@ from gridemis.dispersion.aermod.cross_sections import (
     MEANDER,
     PENETRATED_SIGMA_Y,
     PENETRATED_V,
-    UG_PER_G,
     PlumeHours,
 )
 from gridemis.dispersion.aermod.receptors import DISTANCE, NEAREST_M, ReceptorGroup

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gridemis.constants import SECONDS_PER_HOUR
+from gridemis.constants import SECONDS_PER_HOUR, UG_PER_G
 from gridemis.dispersion.gaussian.deposition import (
     DEPOSITION_M_S,
     MASS_FRACTION,
@@ -34,7 +34,6 @@ VERTICAL = 1
 # A plume that has risen by Δh has widened by a σ of Δh over this.
 RISE_PER_SIGMA = 3.5
 
-_UG_PER_G = 1e6
 # 1.6³, where 1.6 is the coefficient of Briggs's two-thirds law.
 _BRIGGS_CUBED = 4.096
 # From this σz / zi on, the plume is mixed evenly below the lid.
@@ -282,7 +281,7 @@ def crosswind_integrated(
     inverse_wind = 1 / plume.wind_m_s
     exponent = lateral_exponent + plume.decay_s1 * x_m * inverse_wind
     return (
-        _UG_PER_G
+        UG_PER_G
         * inverse_wind
         * vertical_term(
             plume, plume.effective_height_m, z_m, min(sigma_z_m, _LARGEST_SIGMA_Z_M), exponent
@@ -339,4 +338,4 @@ def crosswind_integrated_particles(
             air += mass * correction * vertical_term(plume, height_m, z_m, sigma_z_m)
             flux = mass * correction * sizes[size, DEPOSITION_M_S]
             dry += flux * vertical_term(plume, height_m, _DEPOSITION_HEIGHT_M, sigma_z_m)
-    return _UG_PER_G * air, SECONDS_PER_HOUR * dry, SECONDS_PER_HOUR * wet
+    return UG_PER_G * air, SECONDS_PER_HOUR * dry, SECONDS_PER_HOUR * wet

@@ -10,11 +10,11 @@ import numpy as np
 import scipy
 
 from gridemis import data
+from gridemis.constants import M_PER_KM
 from gridemis.meteorology.boundary_layer import STABILITY_CLASSES
 
 _CLASSES = range(len(STABILITY_CLASSES))
 _RURAL_SIGMA_Z = [rows for _, rows in data.table("dispersion/rural_sigma_z.csv").groupby("class")]
-_M_PER_KM = 1000
 # 1000 m/km divided by 2.15, the number of σy from a plume's axis to its edge.
 _RURAL_SIGMA_Y_M_PER_KM = 465.11628
 # The growth of the urban σy slows at this rate in every class.
@@ -50,7 +50,7 @@ def sigma_y_m(x_m: np.ndarray, stability: int, urban: bool) -> np.ndarray:
     fit = STABILITY_CLASSES.iloc[stability]
     if urban:
         return fit["ay"] * x_m / np.sqrt(1 + _URBAN_SIGMA_Y_PER_M * x_m)
-    x_km = x_m / _M_PER_KM
+    x_km = x_m / M_PER_KM
     return _RURAL_SIGMA_Y_M_PER_KM * x_km * np.tan(np.radians(fit["c"] - fit["d"] * np.log(x_km)))
 
 
@@ -66,7 +66,7 @@ def sigma_z_m(x_m: np.ndarray, stability: int, urban: bool) -> np.ndarray:
         fit = STABILITY_CLASSES.iloc[stability]
         return fit["az"] * x_m * (1 + fit["bz"] * x_m) ** fit["ez"]
     limits_km, a, b = _RURAL_SIGMA_Z[stability][["to_km", "a", "b"]].to_numpy(float).T
-    x_km = x_m / _M_PER_KM
+    x_km = x_m / M_PER_KM
     piece = np.searchsorted(limits_km, x_km)
     return a[piece] * x_km ** b[piece]
 
@@ -103,4 +103,4 @@ def virtual_distances_m(sigma_y0_m: float, sigma_z0_m: float, urban: bool) -> np
     if urban:
         return np.c_[[inverse(sigma_y_m, sigma_y0_m, k) for k in _CLASSES], vertical_m]
     lateral_km = (STABILITY_CLASSES["p"] * sigma_y0_m) ** STABILITY_CLASSES["q"]
-    return np.c_[_M_PER_KM * lateral_km, vertical_m]
+    return np.c_[M_PER_KM * lateral_km, vertical_m]

@@ -11,7 +11,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from gridemis.constants import SECONDS_PER_HOUR
+from gridemis.constants import M_PER_KM, SECONDS_PER_HOUR
 from gridemis.errors import InputError
 from gridemis.export.grid_models import ioapi
 from gridemis.export.grid_models.hourly import HourlyWriter
@@ -31,7 +31,6 @@ _PROJECTION_NAMES = {
     MERCATOR: "MERCATOR",
 }
 _NAMELIST_NAME = "CAMx_lines.txt"
-_M_PER_KM = 1000
 _POINT_NAME = "stacks/point_{:%Y%m%d}.nc"
 _SAME_MERIDIAN_DEG = 1e-3
 # The widths of CAMx's names, and of a file's note.
@@ -115,7 +114,7 @@ class Camx(HourlyWriter):
         if kind == LAMBERT:
             settings["True_Latitude2"] = header["P_BET"]
         if not self.inputs.options.camx.nest:
-            unit = 1 if kind == LON_LAT else _M_PER_KM
+            unit = 1 if kind == LON_LAT else M_PER_KM
             settings |= {
                 "Master_SW_XCoord": header["XORIG"] / unit,
                 "Master_SW_YCoord": header["YORIG"] / unit,

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridemis.constants import SECONDS_PER_HOUR, VON_KARMAN
+from gridemis.constants import PA_PER_HPA, SECONDS_PER_HOUR, VON_KARMAN
 from gridemis.meteorology.boundary_layer import stability_correction
 
 # The physical constants, as AERMET rounds them.
@@ -18,7 +18,6 @@ _GRAVITY_M_S2 = 9.80616
 _HEAT_CAPACITY_J_KG_K = 1004
 _GAS_CONSTANT_J_KG_K = 287.04
 _STEFAN_BOLTZMANN_W_M2_K4 = 5.67e-8
-_PA_PER_HPA = 100
 
 # Holtslag and van Ulden's constants of the radiation balance.
 _CLEAR_SUN_W_M2 = 990
@@ -65,7 +64,7 @@ class SurfaceAir:
     @property
     def heat_capacity_j_m3_k(self) -> np.ndarray:
         """ρ cp, where the density ρ = p / (287.04 T) is that of dry air."""
-        density_kg_m3 = _PA_PER_HPA * self.pressure_hpa / (_GAS_CONSTANT_J_KG_K * self.air_k)
+        density_kg_m3 = PA_PER_HPA * self.pressure_hpa / (_GAS_CONSTANT_J_KG_K * self.air_k)
         return density_kg_m3 * _HEAT_CAPACITY_J_KG_K
 
     def heat_times_length_w_m(self, ustar_m_s: np.ndarray) -> np.ndarray:

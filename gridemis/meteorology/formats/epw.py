@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gridemis.constants import KELVIN_AT_0_C
+from gridemis.constants import KELVIN_AT_0_C, PA_PER_HPA
 from gridemis.errors import InputError
 from gridemis.meteorology.formats.isc import check_last_line, hour_starts
 from gridemis.meteorology.preprocess import Observations
@@ -27,7 +27,6 @@ _ITEMS = {
     "rain": (33, 999),
 }
 _LARGEST_UTC_OFFSET_H = 14
-_PA_PER_HPA = 100
 # An elevation outside this range is a code for "missing".
 _ELEVATION_RANGE_M = (-500, 6000)
 
@@ -85,7 +84,7 @@ def read_epw(lines: Sequence[str], name: str, year: int | None) -> Observations:
         values = column(index)
         hours[item] = np.where(values < missing_code, values, np.nan)
     hours["temperature"] += KELVIN_AT_0_C
-    hours["pressure"] = hours["pressure"].where(hours["pressure"] > 0) / _PA_PER_HPA
+    hours["pressure"] = hours["pressure"].where(hours["pressure"] > 0) / PA_PER_HPA
     # A file that knows only the total cloud may write the opaque cloud as 0 throughout.
     if not (hours["opaque_cloud"] > 0).any():
         hours["opaque_cloud"] = np.nan

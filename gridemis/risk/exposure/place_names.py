@@ -7,13 +7,13 @@ import pandas as pd
 import shapely
 from pyproj import Geod
 
+from gridemis.constants import M_PER_KM
 from gridemis.messages import Message, Phrase, message
 from gridemis.read.crs import LONLAT, transform
 from gridemis.read.places.hierarchy import Places
 from gridemis.risk.exposure.by_region import town_depth
 
 _ELLIPSOID = Geod(ellps="WGS84")
-_M_PER_KM = 1000
 # A point that is nearer to a town than this counts as in it. No boundary file is more exact.
 _ON_BORDER_M = 50
 
@@ -53,7 +53,7 @@ def place_names(
         if distance_m < _ON_BORDER_M:
             names[index] = name
         else:
-            names[index] = message("places.outside", km=distance_m / _M_PER_KM, place=name)
+            names[index] = message("places.outside", km=distance_m / M_PER_KM, place=name)
     return names
 
 

@@ -12,6 +12,7 @@ from contourpy import contour_generator
 from rasterio import features
 
 from gridemis import diagnostics
+from gridemis.constants import M2_PER_KM2
 from gridemis.dispersion import local_coordinates
 from gridemis.dispersion.discrete_sources import DiscreteSource
 from gridemis.dispersion.receptors import Receptors
@@ -22,7 +23,6 @@ from gridemis.spatial.grids.grid import Grid
 from gridemis.spatial.overlay.coverage import measure
 from gridemis.spatial.sparse_shares import as_shares
 
-_M2_PER_KM2 = 1e6
 # A contour takes a value below this share of its threshold as this share, since 0 has no logarithm.
 _LOWEST_RATIO = 1e-3
 # A point on a ring itself is within it. The ring's chords fall short by less than this share.
@@ -128,7 +128,7 @@ class PopulationCounter:
     @cached_property
     def area_km2(self) -> np.ndarray:
         """The area of each cell."""
-        return cell_areas_m2(self.receptors.grid).ravel() / _M2_PER_KM2
+        return cell_areas_m2(self.receptors.grid).ravel() / M2_PER_KM2
 
     @cached_property
     def sites(self) -> np.ndarray:
@@ -219,7 +219,7 @@ class PopulationCounter:
     ) -> dict[str, object]:
         grid = self.receptors.grid
         areas_m2 = measure(np.array([ring]), grid)
-        shares = np.minimum(areas_m2.toarray()[0, :-1] / _M2_PER_KM2 / self.area_km2, 1)
+        shares = np.minimum(areas_m2.toarray()[0, :-1] / M2_PER_KM2 / self.area_km2, 1)
         tolerance = _RING_TOLERANCE * shapely.minimum_bounding_radius(ring)
         is_within = np.r_[shares > 0, shapely.dwithin(ring, points, tolerance)]
         row: dict[str, object] = {**self._count(shares), "sites": is_within[self.sites].sum()}

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import netCDF4
 import numpy as np
 
-from gridemis.constants import SECONDS_PER_HOUR
+from gridemis.constants import M2_PER_KM2, SECONDS_PER_HOUR, UG_PER_G
 from gridemis.errors import InputError
 from gridemis.export.grid_models.hourly import HourlyWriter
 from gridemis.export.grid_models.ioapi import header_for
@@ -38,8 +38,6 @@ _NESTING = ("grid_id", "parent_id", "i_parent_start", "j_parent_start", "parent_
 _REAL_FIELD = 104
 # The length of a time such as 2021-01-01_00:00:00.
 _TIME_LENGTH = 19
-_M2_PER_KM2 = 1e6
-_UG_PER_G = 1e6
 
 
 def wrf_variable(dimensions: tuple[str, ...], description: str, units: str) -> Variable:
@@ -98,7 +96,7 @@ class WrfWriter(HourlyWriter):
         self.attributes = self._grid_attributes(header)
         self.domain = f"d{self.attributes['GRID_ID']:02}"
         self.areas_m2 = sphere_areas_m2(self.grid, ioapi.RADIUS_M)
-        self.to_flux = np.where(self.species.is_gas, _M2_PER_KM2, _UG_PER_G / SECONDS_PER_HOUR)
+        self.to_flux = np.where(self.species.is_gas, M2_PER_KM2, UG_PER_G / SECONDS_PER_HOUR)
         if "MMINLU" not in inputs.domain.wrf:
             text = message("export.wrf_land_use", land_use=_LAND_USE["MMINLU"])
             self.note("land use", text, assumed=True)
