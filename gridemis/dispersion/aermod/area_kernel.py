@@ -115,7 +115,7 @@ def fill_values(
     edges: np.ndarray, area_m2: float, hours: PlumeHours, group: ReceptorGroup, out: np.ndarray
 ) -> None:
     """Fill in the concentrations at a group of receptors. ``out`` must be all zeros there."""
-    flows = np.stack([hours.plumes["flow_sin"], hours.plumes["flow_cos"]], axis=1, dtype=float)
+    flows = hours.flows()
     if group.shares_table:
         tables = _shared_tables(edges, hours, group)
     else:

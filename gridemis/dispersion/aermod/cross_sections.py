@@ -322,6 +322,10 @@ class PlumeHours(NamedTuple):
     plumes: np.ndarray
     profiles: np.ndarray
 
+    def flows(self) -> np.ndarray:
+        """Hours × (sine, cosine) of the direction in which the plume travels."""
+        return np.stack([self.plumes["flow_sin"], self.plumes["flow_cos"]], axis=1, dtype=float)
+
     def sections(
         self, places: np.ndarray, counts: np.ndarray, listed: np.ndarray, distances_m: np.ndarray
     ) -> np.ndarray:

@@ -9,10 +9,10 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from gridemis.dispersion.aermod import area_kernel, point_kernel, rise
-from gridemis.dispersion.aermod.arithmetic import in_singles
-from gridemis.dispersion.aermod.cross_sections import PlumeHours
+from gridemis.dispersion.aermod.arithmetic import SINGLE, in_singles
+from gridemis.dispersion.aermod.cross_sections import MAIN_SIGMA_Y, MAIN_V, PlumeHours
 from gridemis.dispersion.aermod.profiles import hourly_profiles
-from gridemis.dispersion.aermod.receptors import receptor_groups
+from gridemis.dispersion.aermod.receptors import FLAGPOLE, receptor_groups
 from gridemis.dispersion.aermod.scales import hourly_scales, measurements
 from gridemis.dispersion.builtin.plume import Plume, RelativeReceptors
 from gridemis.dispersion.gaussian.hourly_plume import downwashed_height_m
@@ -128,14 +128,34 @@ class AermodPlume(Plume):
         rise.fill_final_rise(scales, profiles, plumes)
         return scales, plumes, profiles
 
+    def _plume_hours(self, hours: np.ndarray, rows: np.ndarray) -> PlumeHours:
+        """Some rows of a list of hours, as the kernels take them."""
+        scales, plumes, profiles = self.rise(hours[rows])
+        return PlumeHours(rows, in_singles(scales), in_singles(plumes), profiles)
+
+    def cross_sections(
+        self, hours: np.ndarray, distances_m: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """See `Plume.cross_sections`. σy and V are singles."""
+        flows = np.empty((len(hours), 2))
+        sigma_y_m = np.empty((len(hours), len(distances_m)), SINGLE)
+        vertical_s_m2 = np.empty_like(sigma_y_m)
+        on_the_ground = np.zeros((FLAGPOLE + 1, 1), SINGLE)
+        for rows in _batches(np.arange(len(hours)), _MOST_BATCH_HOURS):
+            plume_hours = self._plume_hours(hours, rows)
+            sections = plume_hours.tables(on_the_ground, distances_m.astype(SINGLE))
+            flows[rows] = plume_hours.flows()
+            sigma_y_m[rows] = sections[MAIN_SIGMA_Y].reshape(len(rows), -1)
+            vertical_s_m2[rows] = sections[MAIN_V].reshape(len(rows), -1)
+        return flows, sigma_y_m, vertical_s_m2
+
     def values(self, hours: slice | np.ndarray) -> np.ndarray:
         """See `Plume.values`."""
         hours = np.arange(len(self._layer.row))[hours]
         out = np.zeros((1, len(hours), self._receptor_count))
         valid = np.flatnonzero(self._layer.row[hours] >= 0)
         for rows in _batches(valid, _MOST_BATCH_HOURS) if self._groups else ():
-            scales, plumes, profiles = self.rise(hours[rows])
-            plume_hours = PlumeHours(rows, in_singles(scales), in_singles(plumes), profiles)
+            plume_hours = self._plume_hours(hours, rows)
             for group in self._groups:
                 cost = len(group.columns) * (_TABLE_COST if group.shares_table else 1)
                 most = math.ceil(_BATCH_VALUES / cost)

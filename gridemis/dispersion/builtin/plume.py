@@ -62,6 +62,17 @@ class Plume(ABC):
         hours = chunk.start + np.flatnonzero(rates[:, chunk].any(axis=0))
         return np.einsum("ch,ohr->ocr", rates[:, hours], self.values(hours))
 
+    def cross_sections(
+        self, hours: np.ndarray, distances_m: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """An area's plume at flat ground, in some valid hours. Only AERMOD's formulation has it.
+
+        Returns hours × (sine, cosine) of the flow, and then σy in m and V in s/m², both as hours ×
+        distances. V is the concentration of 1 g/s integrated across the wind, after any decay. It
+        may have a leading axis of outputs.
+        """
+        raise NotImplementedError
+
 
 @compiled
 def add_values(
