@@ -23,7 +23,7 @@ from rich.text import Text
 from gridemis import __version__, diagnostics
 from gridemis.cli import summary
 from gridemis.errors import InputError, counted
-from gridemis.runtime import parallel, streams
+from gridemis.runtime import jit, parallel, streams
 
 DEMO_CONFIG = Path(__file__).parents[1] / "data" / "example" / "taiwan.yaml"
 
@@ -76,6 +76,7 @@ def _working() -> Iterator[diagnostics.Diagnostics]:
     tasks: dict[str, TaskID] = {}
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    compiling = progress.add_task("Compiling, once for this computer", total=None, visible=False)
 
     def say(label: str, style: str, message: str) -> None:
         console.print(Text.assemble((f"{label}: ", style), message))
@@ -85,9 +86,13 @@ def _working() -> Iterator[diagnostics.Diagnostics]:
             tasks[step] = progress.add_task(step, total=1)
         progress.update(tasks[step], completed=done, visible=done < 1)
 
+    def show_compiling(is_compiling: bool) -> None:
+        progress.update(compiling, visible=is_compiling)
+
     try:
         with (
             progress if console.is_terminal else nullcontext(),
+            jit.watching(show_compiling),
             diagnostics.recording(
                 diagnostics.Diagnostics(lambda m: say("warning", "yellow", m), advance)
             ) as said,
