@@ -54,10 +54,10 @@ def main() -> None:
         seconds = best_times(
             {"ours": ours, "pandas": lambda: pd.read_csv(path, encoding="cp950")}, 3
         )
-    allowed = 5 * seconds["pandas"] + 2
+    allowed = 5 * seconds["pandas"] + 1
     row(
         "a million-row cp950 table, matched to towns",
         Cost(seconds["ours"]),
         f"`pandas.read_csv` {seconds['pandas']:.2f} s",
-        {"5× + 2 s": seconds["ours"] < allowed},
+        {"5× + 1 s": seconds["ours"] < allowed},
     )

@@ -99,8 +99,7 @@ def estimate_source(source: Source, context: SourceContext) -> Estimate:
             f"{context.where}: extra_pollutants: takes toxics from the VOC by a profile. Name one, "
             "as in speciation: {toxics: 8762}, or give your own shares there: {benzene: 1%}."
         )
-    tonnes = estimate.tonnes()
-    check_size(tonnes, context.where)
+    check_size(estimate.tonnes(), context.where)
     rows = estimate.rows
     rows = rows.assign(
         kind=_kinds(rows, source),
@@ -114,9 +113,7 @@ def estimate_source(source: Source, context: SourceContext) -> Estimate:
     estimate = replace(estimate, rows=rows, inputs=inputs | _activity_error(source, context))
     if source.has_emitters and not source.kind:
         _warn_of_large_emitters(estimate)
-    warn_of_large_parts(
-        context.name, pd.Series(tonnes).groupby(estimate.pollutants()).sum().to_dict()
-    )
+    warn_of_large_parts(context.name, estimate.tonnes_by_pollutant().to_dict())
     return estimate
 
 

@@ -39,7 +39,7 @@ def warn_of_regions_with_no_row(rows: pd.DataFrame, places: Places) -> None:
         return
     depth = places.grain[named].max()
     expected = np.setdiff1d(places.at_depth(depth), places.fillers)
-    lacking = np.setdiff1d(expected, places.members(named, depth).indices)
+    lacking = np.setdiff1d(expected, places.regions_within(named, depth))
     if places is taiwan() and "harvested_ha" in rows:
         counties = places.holders[lacking, places.levels.index("county")]
         lacking = lacking[~np.isin(places.full_names[counties], _COUNTIES_WITHOUT_RICE)]

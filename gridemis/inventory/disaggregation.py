@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import shapely
 from pyproj import Geod
-from scipy import sparse
 
 from gridemis import diagnostics
 from gridemis.errors import InputError, listing
@@ -37,6 +36,8 @@ def split_rows(estimate: Estimate, parts: pd.DataFrame) -> Estimate:
     Each of ``parts`` has the position of its row (``of``), its ``share`` of that row, and any
     columns that change, such as its place.
     """
+    from scipy import sparse  # Slow to import, and most sources split no row.
+
     rows = estimate.rows
     unsplit = np.setdiff1d(np.arange(len(rows)), parts["of"])
     part_rows = rows.iloc[parts["of"]].reset_index(drop=True)

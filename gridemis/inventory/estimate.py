@@ -117,6 +117,10 @@ class Estimate:
         rates = np.array([term.rate(values) for term in self.terms], float)
         return self.lines["amount"].to_numpy() * rates[self.lines["term"]]
 
+    def tonnes_by_pollutant(self) -> pd.Series:
+        """Return the plain run's total of each pollutant, in the order of their names."""
+        return pd.Series(self.tonnes()).groupby(self.pollutants()).sum()
+
     def rows_with(self, column: str, wanted: Sequence[Any]) -> np.ndarray:
         """Tell which rows have one of the values, in any spelling that their table could use."""
         if column not in self.rows:

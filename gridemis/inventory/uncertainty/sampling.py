@@ -4,11 +4,11 @@ import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
-from scipy import sparse
 
 from gridemis import diagnostics, limits
 from gridemis.inventory.build import ACTIVITY
@@ -17,6 +17,9 @@ from gridemis.inventory.parameters import Array, Parameter
 from gridemis.inventory.uncertainty.distributions import Share, Uncertain
 from gridemis.messages import message
 from gridemis.settings import Settings
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 # Rows × draws are worked on in chunks of this many values, to bound the memory.
 _CHUNK_VALUES = 4_000_000
@@ -128,7 +131,7 @@ class Components:
     draws: components × draws. The groups' tonnes are weights @ draws.
     """
 
-    weights: sparse.csr_array
+    weights: "sparse.csr_array"
     draws: np.ndarray
 
     def total(self) -> np.ndarray:
@@ -246,6 +249,8 @@ class SourceDraws:
 
         ``group`` gives each row's group, from 0 to ``count`` − 1.
         """
+        from scipy import sparse  # Slow to import, and a plain run does not need it.
+
         lines = self.estimate.lines[self.estimate.pollutants() == pollutant]
         row = lines["row"].to_numpy()
         amount = lines["amount"].to_numpy()

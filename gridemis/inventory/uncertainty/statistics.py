@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from gridemis import diagnostics
 from gridemis.errors import listing
@@ -13,6 +13,9 @@ from gridemis.inventory.build import ACTIVITY, check_size
 from gridemis.inventory.parameters import Array
 from gridemis.inventory.uncertainty.sampling import SourceDraws, parameters_used
 from gridemis.messages import message
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # The name of the sum of all sources.
 ALL = "all"
@@ -218,8 +221,10 @@ def allowable_table(inventory: pd.DataFrame, spread: pd.DataFrame, overall: floa
     return pd.DataFrame(rows, columns=columns)
 
 
-def draws_dataset(sources: Mapping[str, SourceDraws], totals: Totals) -> xr.Dataset:
+def draws_dataset(sources: Mapping[str, SourceDraws], totals: Totals) -> "xr.Dataset":
     """Return every draw of the sources' tonnes and of the uncertain parameters."""
+    import xarray as xr  # Slow to import, and an inventory alone does not need it.
+
     by_source = {key: draws for key, draws in totals.items() if key[0] != ALL}
     pollutants = list(dict.fromkeys(pollutant for _, pollutant in by_source))
     count = len(next(iter(by_source.values())))

@@ -9,7 +9,6 @@ import re
 from collections.abc import Iterator
 from typing import Any, Literal
 
-import netCDF4
 import numpy as np
 
 from gridemis.errors import InputError
@@ -174,6 +173,8 @@ def read_values(variable: Any, index: Any, where: str) -> tuple[np.ndarray, np.n
     valid = np.asarray(np.isfinite(stored))
     fill = _numbers(variable, "_FillValue", where)
     if not fill.size and stored.itemsize > 1:
+        import netCDF4
+
         fill = np.array([netCDF4.default_fillvals[variable.dtype.str[1:]]])
     for codes in (fill, _numbers(variable, "missing_value", where)):
         for code in _as_stored(codes, variable, stored).tolist():

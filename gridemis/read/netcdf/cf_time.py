@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import netCDF4
 import numpy as np
 
 from gridemis import diagnostics
@@ -72,6 +71,8 @@ def _of_wrf(dataset: Any) -> TimeAxis | None:
 
 def _hours(values: np.ndarray, units: str, calendar: str) -> np.ndarray:
     """Convert values in units such as "days since 2021-01-01 00:00 +8:00" to hours."""
+    import netCDF4  # Slow to import, and most runs read no such file.
+
     period, origin = re.split(r"\s+since\s+", units, maxsplit=1, flags=re.IGNORECASE)
     offset_h = 0.0
     # The library passes over an offset whose hour has one digit.

@@ -11,8 +11,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import netCDF4
-
 from gridemis.errors import InputError
 from gridemis.read.files import readable
 from gridemis.read.netcdf.length import stated_bytes
@@ -92,8 +90,10 @@ def check_whole(path: Path, name: str) -> None:
         )
 
 
-def _open(path: Path, stack: ExitStack) -> netCDF4.Dataset:
+def _open(path: Path, stack: ExitStack) -> Any:
     """Where the library cannot open the path, Python does, and hands it the bytes."""
+    import netCDF4  # Slow to import, and most runs read no such file.
+
     if _is_plain(path):
         return netCDF4.Dataset(path.absolute())
     with path.open("rb") as stream:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridemis.errors import listing
-from gridemis.read.places.hierarchy import CURRENT, FORMER, Places, is_chinese
+from gridemis.read.places.hierarchy import CURRENT, FORMER, Places, Spelling, is_chinese
 from gridemis.read.places.loose_names import LooseIndex
 from gridemis.read.places.taiwan import taiwan
 from gridemis.read.text import clean, fold, fold_plain
@@ -87,24 +87,41 @@ class Gazetteer:
     def __init__(self, places: Places) -> None:
         self.places = places
         self._index: dict[str, Ranks] = defaultdict(dict)
-        texts, ids, ranks = zip(*places.spellings(), strict=True)
-        for key, place, rank in zip(_keys(texts), ids, ranks, strict=True):
-            self._add(self._index[key], place, rank)
-            if key[:1] == "0" and key.isdigit():
-                self._add(self._index[key.lstrip("0") or "0"], place, max(rank, FORMER))
-        self._index.pop("", None)
+        self._include(places.spellings())
+        self._deferred = places.deferred
         self._joined = lru_cache(maxsize=None)(self._split)
 
     @staticmethod
     def _add(ranks: Ranks, place: int, rank: int) -> None:
         ranks[place] = min(rank, ranks.get(place, rank))
 
+    def _include(self, spellings: list[Spelling]) -> None:
+        texts, ids, ranks = zip(*spellings, strict=True)
+        for key, place, rank in zip(_keys(texts), ids, ranks, strict=True):
+            self._add(self._index[key], place, rank)
+            if key[:1] == "0" and key.isdigit():
+                self._add(self._index[key.lstrip("0") or "0"], place, max(rank, FORMER))
+        self._index.pop("", None)
+
+    def _whole_index(self) -> dict[str, Ranks]:
+        """Return the index, with the deferred spellings in it."""
+        if self._deferred:
+            self._include(self._deferred.spellings())
+            self._deferred = None
+        return self._index
+
+    def _exact(self, key: str) -> Ranks:
+        """Return the places that have this very spelling."""
+        may_be_deferred = self._deferred and self._deferred.pattern.search(key)
+        return (self._whole_index() if may_be_deferred else self._index).get(key, {})
+
     def _direct(self, key: str) -> Ranks:
         """Return the places with this one name. A lost character stands for any character."""
-        if key in self._index or not _LOST_CHARACTER.search(key) or not is_chinese(key):
-            return self._index.get(key, {})
+        ranks = self._exact(key)
+        if ranks or not _LOST_CHARACTER.search(key) or not is_chinese(key):
+            return ranks
         pattern = re.compile(".".join(map(re.escape, _LOST_CHARACTER.split(key))))
-        fitting = [other for other in self._index if pattern.fullmatch(other)]
+        fitting = [other for other in self._whole_index() if pattern.fullmatch(other)]
         # Big5 loses only rare characters, so a name that it can hold is the worse match.
         return {
             place: rank + (b"?" not in other.encode("cp950", errors="replace"))
@@ -116,7 +133,7 @@ class Gazetteer:
         """Return the places for several names in one cell, such as 雲林縣斗六市."""
         ranks: Ranks = {}
         for cut in range(2, len(key) - 1):
-            heads = self._index.get(key[:cut])
+            heads = self._exact(key[:cut])
             if not heads or key[cut - 1 : cut + 1].isdigit():
                 continue
             tails = self._joined(key[cut:]) | self._direct(key[cut:])
@@ -176,7 +193,7 @@ class Gazetteer:
             inside = nearby[places.within(nearby, holders[0])]
             nearby = inside if len(inside) else nearby
         wanted = set(nearby.tolist())
-        names = {k: p for k, ranks in self._index.items() for p in ranks if p in wanted}
+        names = {k: p for k, ranks in self._whole_index().items() for p in ranks if p in wanted}
         names |= {fold(places.full_names[p]): p for p in wanted}
         near = get_close_matches(_key(text), names, n=3, cutoff=0.5)
         guesses = dict.fromkeys(places.full_names[names[key]] for key in near)

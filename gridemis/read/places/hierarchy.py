@@ -1,19 +1,23 @@
 """A hierarchy of regions: their codes, names, shapes and nesting."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import shapely
 from pyproj import CRS
-from scipy import sparse
 
 from gridemis.read.geometry import reproject
 
+if TYPE_CHECKING:
+    from scipy import sparse
+
 # The EASE-Grid 2.0 projection, which keeps areas everywhere between 86°S and 86°N.
-_EQUAL_AREA = CRS.from_epsg(6933)
+_EQUAL_AREA = "EPSG:6933"
 # The id that stands for no place.
 NOWHERE = -1
 # While a table is read, this id marks a row that names an unknown place.
@@ -21,6 +25,20 @@ REFUSED = -2
 
 # How good a match a name is; the lowest wins where a name fits several places.
 CURRENT, FORMER, SHORTENED = range(3)
+# One way to write a place: the text, the place's id, and the rank of that spelling.
+Spelling = tuple[str, int, int]
+
+
+@dataclass(frozen=True)
+class DeferredSpellings:
+    """Spellings that are many and seldom needed, such as those of Taiwan's 7,757 villages.
+
+    pattern: what every one of them holds, once it is folded. Other texts never need them.
+    spellings: a function that returns them.
+    """
+
+    pattern: re.Pattern[str]
+    spellings: Callable[[], list[Spelling]]
 
 
 @dataclass(eq=False, frozen=True)
@@ -31,22 +49,24 @@ class Places:
     crs: the CRS of the shapes.
     table: the depth, code, name and parent of each place. Parents come before their children.
     level_shapes: a function that returns the shapes of the regions at a depth.
-    spellings: a function that returns (text, place, rank) for every way to write a place.
+    spellings: a function that returns every way to write a place, but for the deferred ones.
     headers: the column headers by which tables name each level.
     parts: the regions that make up each place that is no region today, such as a former county.
     mergers: for each former county, the city that it joined, and that city as it was before.
     fillers: the nameless units that only complete their parents.
+    deferred: further spellings, which are indexed only once a text may be one of them.
     """
 
     levels: list[str]
     crs: CRS
     table: pd.DataFrame
     level_shapes: Callable[[int], np.ndarray]
-    spellings: Callable[[], list[tuple[str, int, int]]]
+    spellings: Callable[[], list[Spelling]]
     headers: Mapping[str, Sequence[str]] = field(default_factory=dict)
     parts: Mapping[int, np.ndarray] = field(default_factory=dict)
     mergers: Mapping[int, tuple[int, int]] = field(default_factory=dict)
     fillers: Sequence[int] = ()
+    deferred: DeferredSpellings | None = None
     _shapes: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
@@ -99,8 +119,18 @@ class Places:
             return np.isin(holder, self.parts[outer]) | (inner == outer)
         return holder == outer
 
-    def members(self, places: np.ndarray, depth: int) -> sparse.csr_array:
+    def regions_within(self, places: np.ndarray, depth: int) -> np.ndarray:
+        """Return the regions at a depth that lie in any of the places."""
+        regions = self.at_depth(depth)
+        is_inside = np.isin(self.holders[regions, : depth + 1], places).any(axis=1)
+        for place in self.parts.keys() & set(places.tolist()):
+            is_inside |= self.within(regions, place)
+        return regions[is_inside]
+
+    def members(self, places: np.ndarray, depth: int) -> "sparse.csr_array":
         """Return a matrix with a row for each place, and a 1 at each of its regions at a depth."""
+        from scipy import sparse  # Slow to import, and reading a table does not need it.
+
         regions = self.at_depth(depth)
         rows = [self.holders[regions, d] for d in range(depth + 1)]
         columns = [regions] * (depth + 1)
@@ -127,7 +157,7 @@ class Places:
     def areas_m2(self, places: np.ndarray) -> np.ndarray:
         """Return the true area of each place, on the WGS 84 ellipsoid."""
         distinct, index = np.unique(places, return_inverse=True)
-        return shapely.area(reproject(self.shapes(distinct), self.crs, _EQUAL_AREA))[index]
+        return shapely.area(reproject(self.shapes(distinct), self.crs, CRS(_EQUAL_AREA)))[index]
 
     @cached_property
     def full_names(self) -> np.ndarray:
@@ -135,19 +165,27 @@ class Places:
         names = (self.table["name"].where(self.table["name"] != "", self.table["code"])).tolist()
         # An air basin is no part of an address.
         first = 1 if self.levels[0] == "air_basin" else 0
-        for place, parent in enumerate(self.table["parent"]):
-            if self.depth[place] > first and not names[place].startswith(names[parent]):
-                outer = names[parent]
-                inner = names[place]
+        parents = self.table["parent"].tolist()
+        for place in np.flatnonzero(self.depth > first).tolist():
+            outer = names[parents[place]]
+            inner = names[place]
+            if not inner.startswith(outer):
                 names[place] = outer + inner if is_chinese(outer) else f"{inner}, {outer}"
         return np.array([*names, ""], dtype=object)
 
+    @cached_property
+    def _described(self) -> dict[str, np.ndarray]:
+        """Each place's level, code and name. The extra last entry is NOWHERE's own."""
+        columns = {
+            "level": np.array(self.levels, object)[self.depth],
+            "region": self.table["code"].to_numpy(object),
+            "name": self.table["name"].to_numpy(object),
+        }
+        return {name: np.append(column, "") for name, column in columns.items()}
+
     def describe(self, places: np.ndarray) -> dict[str, np.ndarray]:
         """Return the level, region and name columns of an output table."""
-        levels = np.array([*np.take(self.levels, self.depth), ""], dtype=object)
-        codes = np.array([*self.table["code"], ""], dtype=object)
-        names = np.array([*self.table["name"], ""], dtype=object)
-        return {"level": levels[places], "region": codes[places], "name": names[places]}
+        return {name: column[places] for name, column in self._described.items()}
 
 
 def is_chinese(text: str) -> bool:

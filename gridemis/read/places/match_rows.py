@@ -92,7 +92,8 @@ def _combinations(
     for _, text in columns:
         codes, distinct = pd.factorize(text)
         combined = pd.factorize(combined * len(distinct) + codes)[0]
-    first = np.unique(combined, return_index=True)[1]
+    # The numbers are given in order, so each combination first appears where their maximum rises.
+    first = np.flatnonzero(np.diff(np.maximum.accumulate(combined), prepend=-1))
     return combined, [[(level, clean(text[row])) for level, text in columns] for row in first]
 
 

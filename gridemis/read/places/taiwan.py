@@ -11,7 +11,15 @@ import shapely
 from gridemis import data
 from gridemis.read.crs import LONLAT
 from gridemis.read.geometry import reproject
-from gridemis.read.places.hierarchy import CURRENT, FORMER, NOWHERE, SHORTENED, Places
+from gridemis.read.places.hierarchy import (
+    CURRENT,
+    FORMER,
+    NOWHERE,
+    SHORTENED,
+    DeferredSpellings,
+    Places,
+    Spelling,
+)
 from gridemis.read.tables.schema import words
 
 LEVELS = ["air_basin", "county", "town", "village"]
@@ -33,6 +41,8 @@ _OFFSHORE_DEG = 0.05
 # The codes of the special municipalities, such as Taipei's 63000, begin with this digit.
 _MUNICIPALITY_DIGIT = "6"
 _ENGLISH_KIND = re.compile(r" (County|City|District|Township|Vil\.)$")
+# How every folded spelling of a village ends. Its code has nine digits or more.
+_VILLAGE_END = re.compile(r"(村|里|vil|village|\d{9})$")
 
 
 def _shapes(depth: int) -> np.ndarray:
@@ -80,21 +90,26 @@ def _other_spellings(level: str, code: str, name: str, english: str) -> Iterator
             yield from ((stem + end, FORMER) for end in "鎮鄉")
 
 
-def _spellings(table: pd.DataFrame, promoted: np.ndarray) -> list[tuple[str, int, int]]:
-    """Return (text, place, rank) for every spelling. ``promoted`` towns are now districts."""
+def _own_spellings(table: pd.DataFrame) -> list[Spelling]:
+    """Return the spellings that follow from the codes and names in some rows of the table."""
     spellings = []
     rows = table[["level", "code", "name", "english"]].to_numpy(object).tolist()
-    for place, (level, code, name, english) in enumerate(rows):
+    for place, (level, code, name, english) in zip(table.index.tolist(), rows, strict=True):
         spellings += [(text, place, CURRENT) for text in (code, name, english) if text]
         if name and english:
             spellings += [(t, place, r) for t, r in _other_spellings(level, code, name, english)]
-    spellings += [(table["name"][p][:-1] + end, p, FORMER) for p in promoted for end in "市鎮鄉"]
-    by_code = dict(zip(table["code"], table.index, strict=True))
+    return spellings
+
+
+def _spellings(table: pd.DataFrame, promoted: np.ndarray) -> list[Spelling]:
+    """Return every spelling of the places above villages. ``promoted`` towns are now districts."""
+    spellings = _own_spellings(table)
+    for place, name in table["name"][promoted].items():
+        spellings += [(name[:-1] + end, place, FORMER) for end in "市鎮鄉"]
+    by_code = dict(zip(table["code"].tolist(), table.index.tolist(), strict=True))
     for name in ("teds_towns.csv", "other_names.csv"):
         others = data.table(f"taiwan/{name}", dtype=str)
-        spellings += [
-            (text, by_code[code], FORMER) for text, code in others.itertuples(index=False)
-        ]
+        spellings += [(text, by_code[code], FORMER) for text, code in others.to_numpy(object)]
     return spellings
 
 
@@ -106,9 +121,9 @@ def taiwan() -> Places:
     basin = table.set_index("code")["parent"][former["city"]].to_numpy()
     added = former[["code", "name"]].assign(level="county", parent=basin, english="")
     table = pd.concat([table, added], ignore_index=True)
-    ids = pd.Series(table.index, index=table["code"])
-    table["depth"] = table["level"].map(LEVELS.index)
-    table["parent"] = table["parent"].map(ids).fillna(NOWHERE).astype(int)
+    ids = {code: place for place, code in enumerate(table["code"].tolist())}
+    table["depth"] = pd.Index(LEVELS).get_indexer(table["level"])
+    table["parent"] = [ids.get(code, NOWHERE) for code in table["parent"].tolist()]
     towns = table["code"][table["level"] == "town"]
     parts = {
         ids[row.code]: towns.index[towns.between(row.first_town, row.last_town)].to_numpy()
@@ -122,9 +137,13 @@ def taiwan() -> Places:
     # New Taipei's and Taoyuan's districts, and the merged counties', were cities and townships.
     districts = towns.index[towns.str.startswith(("65", "68"))]
     promoted = np.concatenate([districts, *(parts[county] for county in mergers)])
-    spellings = partial(_spellings, table, promoted)
+    is_village = table["level"] == "village"
+    spellings = partial(_spellings, table[~is_village], promoted)
+    villages = DeferredSpellings(_VILLAGE_END, lambda: _own_spellings(table[is_village]))
     fillers = table.index[table["name"] == ""].tolist()
-    return Places(LEVELS, LONLAT, table, _shapes, spellings, HEADERS, parts, mergers, fillers)
+    return Places(
+        LEVELS, LONLAT, table, _shapes, spellings, HEADERS, parts, mergers, fillers, villages
+    )
 
 
 def is_in_taiwan(lon: np.ndarray, lat: np.ndarray) -> bool:

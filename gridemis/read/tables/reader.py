@@ -265,7 +265,7 @@ def _usable_rows(
             unplaced = frame["unplaced"].to_numpy()
             frame = frame[~empty | ((unplaced != "") & bool(problems))]
     if sheet.has_place and (schema.needs_place or not places):
-        blank = has_no_place(frame) & (frame["unplaced"] == "").to_numpy()
+        blank = has_no_place(frame) & (frame["unplaced"].to_numpy() == "")
         if not places and "place_name" in frame and frame["lon"].isna().all():
             blank &= (frame["place_name"] == "").to_numpy()
         frame = settle_unplaced(frame, blank, spec.unplaced, schema, places, sheet.reading)
@@ -276,7 +276,8 @@ def _usable_rows(
     reasons = frame["unplaced"].to_numpy(copy=True)
     if places and schema.needs_place:
         reasons[has_no_place(frame) & (reasons == "")] = NO_PLACE
-    problems.add(*row_problems(sheet.name, rows[reasons != ""], reasons[reasons != ""], "<>"))
+    is_refused = reasons != ""
+    problems.add(*row_problems(sheet.name, rows[is_refused], reasons[is_refused], "<>"))
     reading = sheet.reading
     diagnostics.record_input(
         {**reading.facts, "rows_used": len(frame), "rows_left_out": reading.left_out}

@@ -27,7 +27,7 @@ def _may_repeat(frame: pd.DataFrame, schema: Schema) -> np.ndarray:
     if "date" in frame:
         dates = pd.to_datetime(frame["date"])
         is_marked |= dates.notna() & (dates != dates.dt.normalize())
-    if "incident" in frame:
+    if "incident" in frame and is_marked.any():
         is_marked &= frame["incident"] == ""
     return is_marked.to_numpy() & any(field.amount for field in schema.fields)
 

@@ -1,6 +1,7 @@
 """One sheet or CSV file as rows of our own columns. `read_sheet` lists the steps in order."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -69,9 +70,12 @@ def _unmerge_amounts(columns: SheetColumns) -> None:
     """An amount that is merged over several rows counts once."""
     body = columns.body
     amounts = {column.position for wanted, column in columns.of_kind("number") if wanted.amount}
+    merged_rows = defaultdict(list)
     for top, position, height in body.cells.merged_down:
         if position in amounts and top >= body.header.rows.stop:
-            body.cells.columns[position][top + 1 : top + height] = ""
+            merged_rows[position].extend(range(top + 1, min(top + height, len(body.cells))))
+    for position, rows in merged_rows.items():
+        body.rewrite(position, np.array(rows, int), "")
 
 
 def _report_unread(columns: SheetColumns, fields: Sequence[ColumnSpec]) -> None:

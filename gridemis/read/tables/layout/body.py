@@ -21,6 +21,18 @@ _LISTED_ROWS = 1000
 _LISTED_PROBLEMS = 100
 
 
+def _distinct_texts(cells: np.ndarray) -> tuple[np.ndarray, pa.Array]:
+    """Return each cell's number among the texts of a column, and those texts.
+
+    A column of serial numbers or the like is not worth the search for repeats.
+    """
+    sample = cells[:SAMPLED_ROWS]
+    if len(set(sample)) > len(sample) / 2:
+        return np.arange(len(cells)), pa.array(cells, pa.string())
+    codes, texts = pd.factorize(cells)
+    return codes, pa.array(texts, pa.string())
+
+
 @dataclass
 class ReadingRecord:
     """How a file was read, as run.json shows it.
@@ -57,6 +69,8 @@ class TableBody:
     reading: ReadingRecord
     problems: Problems
     positions: np.ndarray
+    # For each column that has been searched: every cell's number among its texts, and those texts.
+    _texts: dict[int, tuple[np.ndarray, pa.Array]] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -88,14 +102,25 @@ class TableBody:
 
     def search(self, column: HeaderColumn, pattern: str) -> np.ndarray:
         """Which of a column's cells hold a pattern, in any case."""
-        cells = pa.array(self.text(column), pa.string())
-        matches = pc.match_substring_regex(cells, pattern, ignore_case=True)
-        return matches.to_numpy(zero_copy_only=False)
+        if column.position not in self._texts:
+            self._texts[column.position] = _distinct_texts(self.cells.columns[column.position])
+        codes, texts = self._texts[column.position]
+        matches = pc.match_substring_regex(texts, pattern, ignore_case=True)
+        if not matches.true_count:
+            return np.zeros(len(self), bool)
+        return matches.to_numpy(zero_copy_only=False)[codes[self.positions]]
+
+    def rewrite(self, column: int, positions: np.ndarray, text: np.ndarray | str) -> None:
+        """Change some cells of the column at a position."""
+        self.cells.columns[column] = self.cells.columns[column].copy()
+        self.cells.columns[column][positions] = text
+        self._texts.pop(column, None)
 
     def drop(self, which: np.ndarray, why: str) -> None:
         """Leave some rows out, and record why."""
-        self.reading.leave_out(self.rows[which], why)
-        self.positions = self.positions[~which]
+        if which.any():
+            self.reading.leave_out(self.rows[which], why)
+            self.positions = self.positions[~which]
 
     def refuse(self, which: np.ndarray, values: np.ndarray, message: str) -> None:
         """Add a problem for some rows. ``<>`` in the message stands for each row's value."""

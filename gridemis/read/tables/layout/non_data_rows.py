@@ -88,8 +88,10 @@ def is_written_once(text: np.ndarray) -> bool:
 
 def repeat_labels(body: TableBody, column: HeaderColumn, may_head_rows: bool) -> None:
     """Write out ditto marks, and the labels that are written once for several rows."""
-    text = body.text(column)
     ditto = body.search(column, r"^\s*(〃|同上)\s*$")
+    if not (ditto.any() or may_head_rows):
+        return
+    text = body.text(column)
     if ditto.any():
         text = np.where(ditto, filled_down(np.where(ditto, "", text)), text)
     if may_head_rows and is_written_once(text):
@@ -98,8 +100,7 @@ def repeat_labels(body: TableBody, column: HeaderColumn, may_head_rows: bool) ->
         text = filled_down(text)
     elif not ditto.any():
         return
-    cells = body.cells.columns[column.position] = body.cells.columns[column.position].copy()
-    cells[body.positions] = text
+    body.rewrite(column.position, body.positions, text)
 
 
 def check_overflow(body: TableBody) -> None:

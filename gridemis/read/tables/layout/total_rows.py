@@ -74,14 +74,17 @@ def drop_unlabelled_subtotals(
     may_be_subtotal = (frame["lon"].isna() & frame[REGIONS].isna()).to_numpy() & ~is_part
     if are_incidents:
         # An incident has a type or a number; a subtotal has neither.
-        may_be_subtotal = may_be_subtotal & (frame[keys] == "").all(axis=1).to_numpy() & bool(keys)
+        may_be_subtotal &= bool(keys)
+        for key in keys:
+            may_be_subtotal[may_be_subtotal] = frame[key].to_numpy()[may_be_subtotal] == ""
         keys = []
     is_subtotal = subtotals.unmarked_subtotals(
         body.name, frame, amount, keys, places, may_be_subtotal
     )
     body.drop(is_subtotal, "subtotal of the rows inside the place")
-    frame = frame[~is_subtotal].reset_index(drop=True)
-    is_unknown = (frame["unplaced"] != "").to_numpy() & may_be_subtotal[~is_subtotal]
+    if is_subtotal.any():
+        frame = frame[~is_subtotal].reset_index(drop=True)
+    is_unknown = (frame["unplaced"].to_numpy() != "") & may_be_subtotal[~is_subtotal]
     if is_unknown.any():
         names = place_columns(columns)[-1].text
         is_parent = parent_rows(body, names, frame[amount].to_numpy(), is_unknown, frame[keys])
