@@ -10,6 +10,7 @@ nav:
       - Examples: examples.md
       - Commands and config: config.md
       - Glossary: glossary.md
+      - Upgrading from 0.1: upgrading.md
   - Prepare the inputs:
       - Tables: inputs.md
       - Layers: layers.md

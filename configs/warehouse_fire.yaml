@@ -18,6 +18,7 @@ sources:
     method: structure_fire
     table: warehouse_fire/fire.csv
     extra_pollutants: air_toxics
+    activity_error: C              # an assumed TEDS grade; the factors themselves have no spread
     # We assume that 10% of the smoke stays near the ground. That part decides the peak.
     event: {hours: 4, when: worst, lofted: 0.9}
 

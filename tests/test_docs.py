@@ -12,9 +12,11 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 from ruamel.yaml import YAML
+from typer.testing import CliRunner
 
 import gridemis
 from gridemis import config, data
+from gridemis.cli import app
 from gridemis.export.formats import FORMATS
 from gridemis.inventory.methods.registry import METHODS
 from support import ROOT, SCHEMA, assert_fits_the_schema
@@ -123,11 +125,12 @@ def test_every_config_key_method_and_format_is_in_the_manual():
 
 
 @pytest.mark.slow
-def test_the_readmes_python_example_runs(tmp_path, monkeypatch):
+def test_the_readmes_python_example_runs_on_the_project_that_init_writes(tmp_path, monkeypatch):
     [(_, _, text)] = blocks(ROOT / "README.md", "python")
-    monkeypatch.chdir(ROOT)
-    exec(text.replace("outputs/mine", tmp_path.as_posix()), {})
-    assert (tmp_path / "risk.nc").exists()
+    monkeypatch.chdir(tmp_path)
+    assert CliRunner().invoke(app, ["init", "my_project"]).exit_code == 0
+    exec(text, {})
+    assert (tmp_path / "outputs" / "mine" / "emissions.nc").exists()
 
 
 @pytest.mark.slow
