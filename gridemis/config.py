@@ -1,6 +1,7 @@
 """The config file: the stages' sections put together, and where in the file each key stands."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, cast
 from zoneinfo import available_timezones
@@ -33,6 +34,7 @@ from gridemis.read.files import Pattern
 from gridemis.read.places.regions import RegionsSpec
 from gridemis.read.yaml_file import Lines, read_document
 from gridemis.risk.spec import ExposureSpec
+from gridemis.runtime.on_demand import OnDemand
 from gridemis.settings import OneOrMore, Settings, explained, refusal
 from gridemis.spatial.allocation import SurrogateChoice, SurrogateKeys
 from gridemis.spatial.grids.domain import GridSpec
@@ -58,7 +60,11 @@ def source_config(method: type[Source]) -> type[SourceConfig]:
     return create_model(method.__name__, __base__=(cast(type[SourceConfig], method), SourceConfig))
 
 
-SOURCES = {name: source_config(method) for name, method in METHODS.items()}
+def _section_of(method: str) -> type[SourceConfig]:
+    return source_config(METHODS[method])
+
+
+SOURCES = OnDemand({name: partial(_section_of, name) for name in METHODS})
 _COLLECTIONS = ("sources", "surrogates", "scenarios")
 
 

@@ -5,6 +5,7 @@ package, and `one_screen.py` or `summary.py` formats what it shows. Only this pa
 stages are imported when a command needs them, so that ``--help`` is quick.
 """
 
+import gc
 import io
 import os
 import signal
@@ -17,11 +18,10 @@ from typing import Annotated, Any
 
 import typer
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 from rich.text import Text
 
 from gridemis import __version__, diagnostics
-from gridemis.cli import summary
+from gridemis.cli import startup, summary
 from gridemis.errors import InputError, counted
 from gridemis.runtime import jit, parallel, streams
 
@@ -70,32 +70,38 @@ def _show(*items: Any) -> None:
 
 
 @contextmanager
-def _working() -> Iterator[diagnostics.Diagnostics]:
-    """Show progress and warnings as they come, and turn bad input into exit code 2."""
-    console = Console(stderr=True, highlight=False, soft_wrap=True)
-    tasks: dict[str, TaskID] = {}
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    compiling = progress.add_task("Compiling, once for this computer", total=None, visible=False)
+def _showing_progress(console: Console, said: diagnostics.Diagnostics) -> Iterator[None]:
+    """Show a bar for each step that is under way, and a line while a kernel is compiled."""
+    from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 
-    def say(label: str, style: str, message: str) -> None:
-        console.print(Text.assemble((f"{label}: ", style), message))
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    progress = Progress(*columns, console=console, transient=True)
+    compiling = progress.add_task("Compiling, once for this computer", total=None, visible=False)
+    tasks: dict[str, TaskID] = {}
 
     def advance(step: str, done: float) -> None:
         if step not in tasks:
             tasks[step] = progress.add_task(step, total=1)
         progress.update(tasks[step], completed=done, visible=done < 1)
 
-    def show_compiling(is_compiling: bool) -> None:
-        progress.update(compiling, visible=is_compiling)
+    said.on_progress = advance
+    with progress, jit.watching(lambda is_on: progress.update(compiling, visible=is_on)):
+        yield
 
+
+@contextmanager
+def _working() -> Iterator[diagnostics.Diagnostics]:
+    """Show progress and warnings as they come, and turn bad input into exit code 2."""
+    console = Console(stderr=True, highlight=False, soft_wrap=True)
+
+    def say(label: str, style: str, message: str) -> None:
+        console.print(Text.assemble((f"{label}: ", style), message))
+
+    said = diagnostics.Diagnostics(lambda warning: say("warning", "yellow", warning))
     try:
         with (
-            progress if console.is_terminal else nullcontext(),
-            jit.watching(show_compiling),
-            diagnostics.recording(
-                diagnostics.Diagnostics(lambda m: say("warning", "yellow", m), advance)
-            ) as said,
+            _showing_progress(console, said) if console.is_terminal else nullcontext(),
+            diagnostics.recording(said),
         ):
             yield said
     except InputError as error:
@@ -124,14 +130,17 @@ def _run(
     programs: bool = True,
 ) -> None:
     with _working() as said:
-        from gridemis.cli import one_screen
-        from gridemis.pipeline import api
-        from gridemis.runtime import cache
+        with startup.importing():
+            from gridemis.cli import one_screen
+            from gridemis.pipeline import api
+            from gridemis.runtime import cache
 
         with cache.using(not no_cache), parallel.using(threads, scheduler):
             project = api.read_project(config, programs=programs)
             _name_programs(project.programs.values())
             folder = api.output_folder(project, out)
+            if project.grid or project.config.uncertainty:
+                startup.start_xarray()
             result, tables = api.execute(project, folder)
     if verbose:
         _show(summary.files_read(said.inputs), *summary.results(result, tables))
@@ -175,10 +184,13 @@ def run(
 def check(config: ConfigPath, out: Out = None, no_programs: NoPrograms = False) -> None:
     """Read all the inputs, look at the output folder, and list every problem. Writes nothing."""
     with _working() as said:
-        from gridemis.pipeline import api
+        with startup.importing():
+            from gridemis.pipeline import api
 
         project = api.read_project(config, programs=not no_programs, thorough=True)
         _name_programs(project.programs.values())
+        if project.config.scenarios or project.config.uncertainty or project.config.outputs.formats:
+            startup.start_xarray()
         api.prepare_run(project, api.output_folder(project, out))
     _show(summary.files_read(said.inputs))
     if hint := project.file.upgrade_hint:
@@ -307,4 +319,9 @@ def main() -> None:
             streams.make_legible(stream)
     # Ended from outside, a run tidies up as it does after Ctrl-C.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    app(prog_name="gridemis")
+    startup.tune_process()
+    try:
+        app(prog_name="gridemis")
+    finally:
+        # Otherwise Python would walk every object several times on its way out.
+        gc.freeze()

@@ -1,31 +1,23 @@
-"""The writer of each format that outputs.formats may name."""
+"""The writer of each format that outputs.formats may name. Each is imported when it is used."""
 
-from gridemis.export.decks import DeckFiles
-from gridemis.export.geotiff import GeoTiff
-from gridemis.export.gpkg import GeoPackage
-from gridemis.export.grid_models.camx import Camx
-from gridemis.export.grid_models.camx_binary import CamxBinary
-from gridemis.export.grid_models.cmaq.fires import CmaqFires
-from gridemis.export.grid_models.cmaq.gridded import Cmaq
-from gridemis.export.grid_models.hemco import Hemco
-from gridemis.export.grid_models.wrfchem.fires import WrfFires
-from gridemis.export.grid_models.wrfchem.wrfchemi import WrfChem
-from gridemis.export.smoke.writer import Smoke
-from gridemis.export.teds import Teds
 from gridemis.export.writer import Writer
+from gridemis.runtime.on_demand import OnDemand
 
-FORMATS: dict[str, type[Writer]] = {
-    "geotiff": GeoTiff,
-    "gpkg": GeoPackage,
-    "cmaq": Cmaq,
-    "cmaq_fires": CmaqFires,
-    "camx": Camx,
-    "camx_binary": CamxBinary,
-    "wrfchem": WrfChem,
-    "wrffirechemi": WrfFires,
-    "hemco": Hemco,
-    "smoke": Smoke,
-    "teds": Teds,
-    "iscst3": DeckFiles,
-    "aermod": DeckFiles,
-}
+FORMATS: OnDemand[type[Writer]] = OnDemand.importing(
+    "gridemis.export",
+    {
+        "geotiff": "geotiff:GeoTiff",
+        "gpkg": "gpkg:GeoPackage",
+        "cmaq": "grid_models.cmaq.gridded:Cmaq",
+        "cmaq_fires": "grid_models.cmaq.fires:CmaqFires",
+        "camx": "grid_models.camx:Camx",
+        "camx_binary": "grid_models.camx_binary:CamxBinary",
+        "wrfchem": "grid_models.wrfchem.wrfchemi:WrfChem",
+        "wrffirechemi": "grid_models.wrfchem.fires:WrfFires",
+        "hemco": "grid_models.hemco:Hemco",
+        "smoke": "smoke.writer:Smoke",
+        "teds": "teds:Teds",
+        "iscst3": "decks:DeckFiles",
+        "aermod": "decks:DeckFiles",
+    },
+)

@@ -1,24 +1,29 @@
 """What a format is given, and what every format's writer does."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
-import xarray as xr
 
 from gridemis import diagnostics
-from gridemis.dispersion.concentrations import DispersionModel
 from gridemis.export.spec import OutputsSpec, SourceCodeKeys
 from gridemis.messages import Message
-from gridemis.meteorology.gridded.weather import ModelWeather
-from gridemis.profiles.emitters import Emitters
-from gridemis.profiles.schedule import Schedule
 from gridemis.profiles.speciation.mechanism import Mechanism
 from gridemis.read.places.hierarchy import Places
 from gridemis.spatial.grids.domain import Domain
 from gridemis.spatial.surrogates.kinds import Surrogate
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from gridemis.dispersion.concentrations import DispersionModel
+    from gridemis.meteorology.gridded.weather import ModelWeather
+    from gridemis.profiles.emitters import Emitters
+    from gridemis.profiles.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,8 @@ class Writer:
 
     # Whether it writes a model's files, and so needs `ExportInputs.emitters`.
     for_a_model: ClassVar[bool] = False
+    # Whether it is an `HourlyWriter`.
+    is_hourly: ClassVar[bool] = False
     # Whether it writes temporal and speciation profiles, and so needs the schedule and a
     # mechanism even if the config has no period. The schedule then covers the inventory's year.
     writes_profiles: ClassVar[bool] = False

@@ -31,6 +31,10 @@ class Message:
     def __format__(self, spec: str) -> str:
         return format(self.english, spec)
 
+    def as_phrase(self) -> "Phrase":
+        """The message as a plain string that also knows its Chinese form."""
+        return Phrase(self.english, self.chinese)
+
     def replace(self, old: str, new: object) -> "Message":
         """The message with some text replaced in both languages."""
         english = self.english.replace(old, in_language(new, ENGLISH))

@@ -1,22 +1,25 @@
-"""The functions that users call, and the order of the stages in `run` and `check`."""
+"""The functions that users call, and the order of the stages in `run` and `check`.
+
+Dispersion and risk are imported where they are called, so that a run without them starts sooner.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from gridemis import diagnostics
 from gridemis.diagnostics import Diagnostics
-from gridemis.dispersion.concentrations import DispersionModel
 from gridemis.export.folder.output_folder import OutputFolder
 from gridemis.pipeline import emissions, outputs
-from gridemis.pipeline.dispersion import compute_concentrations, prepare_dispersion
 from gridemis.pipeline.file_names import input_paths, known_output_names, promised_output_names
-from gridemis.pipeline.mapping import ConfigSource
+from gridemis.pipeline.inputs.mapping import ConfigSource
 from gridemis.pipeline.project import Project, read_project
 from gridemis.pipeline.results import (
     Concentrations,
@@ -28,9 +31,13 @@ from gridemis.pipeline.results import (
     plain_table,
     stage_of,
 )
-from gridemis.pipeline.risk import RiskPlan, compute_risk, prepare_risk
 from gridemis.runtime import cache as disk_cache
 from gridemis.runtime import parallel
+
+if TYPE_CHECKING:
+    from gridemis.dispersion.concentrations import DispersionModel
+    from gridemis.pipeline.risk import RiskPlan
+
 
 _NO_INVENTORY = ["source", "level", "region", "name", "pollutant", "tonnes"]
 
@@ -51,15 +58,25 @@ def output_folder(project: Project, out: str | PathLike[str] | None) -> OutputFo
     return OutputFolder(project.file.folder() if out is None else Path(out), "run")
 
 
+def _prepare_dispersion(gridded: GriddedEmissions) -> DispersionModel:
+    from gridemis.pipeline.dispersion import prepare_dispersion
+
+    return prepare_dispersion(gridded)
+
+
 def prepare_run(project: Project, folder: OutputFolder) -> RunPlan:
     """Raise every InputError that the run could meet. This is all that `gridemis check` does."""
     config = project.config
     folder.check(promised_output_names(config), input_paths(project.file))
     inventory = emissions.estimate(project) if config.sources else None
     gridded = emissions.to_grid(inventory) if inventory and project.grid else None
-    model = prepare_dispersion(gridded) if gridded and config.dispersion else None
+    model = _prepare_dispersion(gridded) if gridded and config.dispersion else None
     writing = outputs.prepare_write(folder, gridded, model)
-    risk = prepare_risk(project, model) if config.exposure else None
+    risk = None
+    if config.exposure:
+        from gridemis.pipeline.risk import prepare_risk
+
+        risk = prepare_risk(project, model)
     return RunPlan(project, gridded or inventory, model, risk, writing)
 
 
@@ -68,8 +85,14 @@ def compute(plan: RunPlan) -> StageResult:
     if not (plan.model or plan.risk):
         assert plan.emissions
         return plan.emissions
+    from gridemis.pipeline.dispersion import compute_concentrations
+
     concentrations = compute_concentrations(plan.project, plan.emissions, plan.model)
-    return compute_risk(concentrations, plan.risk) if plan.risk else concentrations
+    if not plan.risk:
+        return concentrations
+    from gridemis.pipeline.risk import compute_risk
+
+    return compute_risk(concentrations, plan.risk)
 
 
 def execute(project: Project, folder: OutputFolder) -> tuple[StageResult, outputs.Tables]:
@@ -131,6 +154,8 @@ def disperse(gridded: GriddedEmissions | Project) -> Concentrations:
 
     A config that has only another model's concentrations has no emissions. Give its project.
     """
+    from gridemis.pipeline.dispersion import compute_concentrations
+
     with _after(gridded, (GriddedEmissions, Project), "the emissions that to_grid returns"):
         if isinstance(gridded, Project):
             if gridded.config.sources:
@@ -138,12 +163,14 @@ def disperse(gridded: GriddedEmissions | Project) -> Concentrations:
                     "This project has sources. Give the emissions that to_grid returns."
                 )
             return compute_concentrations(gridded, None, None)
-        model = prepare_dispersion(gridded) if gridded.project.dispersion else None
+        model = _prepare_dispersion(gridded) if gridded.project.dispersion else None
         return compute_concentrations(gridded.project, gridded, model)
 
 
 def assess(air: Concentrations) -> Risk:
     """Work out the health risk from the concentrations, and the zones above each threshold."""
+    from gridemis.pipeline.risk import compute_risk, prepare_risk
+
     with _after(air, (Concentrations,), "the concentrations that disperse returns"):
         return compute_risk(air, prepare_risk(air.project, air.model))
 
@@ -167,7 +194,7 @@ def write(
         with folder.claimed():
             folder.check(known_output_names(result, {}), input_paths(project.file))
             if gridded and project.dispersion and has_decks and not model:
-                model = prepare_dispersion(gridded)
+                model = _prepare_dispersion(gridded)
             outputs.write(result, outputs.prepare_write(folder, gridded, model))
         return folder.path
 

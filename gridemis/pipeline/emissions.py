@@ -1,11 +1,14 @@
 """The first two stages: from a project to its inventory, and from that to the grid."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from gridemis import diagnostics
 from gridemis.errors import InputError, Problems
@@ -17,16 +20,22 @@ from gridemis.inventory.uncertainty.sampling import SourceDraws, UncertaintySpec
 from gridemis.pipeline.project import Project
 from gridemis.pipeline.results import GriddedEmissions, Inventory
 from gridemis.profiles.temporal.daily import daily_emissions
+from gridemis.runtime.on_demand import OnDemand
 from gridemis.spatial import scenarios
 from gridemis.spatial.allocation import (
     Allocation,
     distinct_destinations,
+    emission_dataset,
     on_grid,
     warn_of_fallbacks_and_outside,
 )
 from gridemis.spatial.allocation_weights import compute_weights
 from gridemis.spatial.detections.selection import Detections
 from gridemis.spatial.detections.shares import detection_shares
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 Tables = dict[str, pd.DataFrame]
 
@@ -156,13 +165,18 @@ def estimate(project: Project) -> Inventory:
     return Inventory(project, None, by_name, datasets, said, draws, allocation)
 
 
+def _emission_dataset(project: Project, tonnes: Mapping[str, np.ndarray]) -> xr.Dataset:
+    assert project.grid
+    return project.titled(emission_dataset(project.grid, list(project.sources.estimates), tonnes))
+
+
 def to_grid(inventory: Inventory) -> GriddedEmissions:
     """The tonnes in each cell, and the account of those that are not on the grid."""
     project = inventory.project
     if project.grid is None:
         raise InputError(f"{project.file.at('grid')}: is missing. Add a grid: to the config.")
     allocation, detections = _allocate(project)
-    emissions, balance = on_grid(allocation, project.grid, project.sources.pollutants())
+    tonnes, balance = on_grid(allocation, project.grid, project.sources.pollutants())
     placed_by = [
         estimate.rows["placed_by"].to_numpy(object)[estimate.lines["row"]]
         for estimate in allocation.estimates.values()
@@ -172,7 +186,8 @@ def to_grid(inventory: Inventory) -> GriddedEmissions:
         "balance": balance,
         **detections,
     }
-    datasets = {"emissions": project.titled(emissions)}
+    # `gridemis check` has no use for a Dataset, and xarray is slow to start.
+    datasets = OnDemand({"emissions": partial(_emission_dataset, project, tonnes)})
     years = {n: s.year for n, s in project.surrogates.items() if isinstance(s, Detections)}
     profiles = project.profiles
     if daily := daily_emissions(allocation, profiles.timings, years, project.places, profiles.zone):
@@ -182,7 +197,7 @@ def to_grid(inventory: Inventory) -> GriddedEmissions:
     if project.scenarios:
         totals, changes = _scenarios(project, allocation)
         by_name |= totals
-        changed = scenarios.scenario_dataset(emissions, changes, allocation)
+        changed = scenarios.scenario_dataset(datasets["emissions"], changes, allocation)
         datasets["scenarios"] = project.titled(changed)
     said = diagnostics.current().copy()
     return GriddedEmissions(

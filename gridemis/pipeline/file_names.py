@@ -10,7 +10,6 @@ from pydantic import BaseModel
 from gridemis import diagnostics
 from gridemis.config import Config, ConfigFile
 from gridemis.errors import InputError
-from gridemis.export.grid_models.hourly import HourlyWriter
 from gridemis.export.writer import Writer
 from gridemis.pipeline.results import StageResult
 from gridemis.read.files import Pattern, find_files
@@ -88,7 +87,7 @@ def known_output_names(result: StageResult, writers: Mapping[str, Writer]) -> li
         names += [f"{format_name}/{name}" for name in writer.file_names()]
         if writer.for_a_model:
             names.append("model_balance.csv")
-        if isinstance(writer, HourlyWriter):
+        if writer.is_hourly:
             names.append("speciation.csv")
     if diagnostics.current().notes:
         names.append("model_notes.csv")

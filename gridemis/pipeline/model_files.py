@@ -1,34 +1,33 @@
-"""The stages between the grid and the formats: reading what they need, and making the writers."""
+"""The stages between the grid and the formats: emitters, their hours, and the writers."""
+
+from __future__ import annotations
 
 import calendar
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, timedelta
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from gridemis import diagnostics
 from gridemis.config import ConfigFile
-from gridemis.dispersion.concentrations import DispersionModel
-from gridemis.errors import InputError, Problems, listing
-from gridemis.export.formats import FORMATS
-from gridemis.export.grid_models.hourly import HourlyWriter
+from gridemis.errors import InputError, Problems
 from gridemis.export.writer import ExportInputs, Writer
-from gridemis.inventory.methods.registry import CROP_METHODS
 from gridemis.messages import message
-from gridemis.meteorology.gridded.weather import ModelWeather, read_model_weather
+from gridemis.pipeline.inputs.profiles import (
+    ProfileInputs,
+    chosen_formats,
+    format_key,
+    hourly_formats,
+)
 from gridemis.profiles.emitters import Emitters, find_emitters
 from gridemis.profiles.schedule import Schedule
 from gridemis.profiles.spec import Period
-from gridemis.profiles.speciation import mechanism
-from gridemis.profiles.speciation.mechanism import Mechanism
 from gridemis.profiles.temporal.timing import (
-    SourceProfiles,
     distinct_profiles,
     event_times,
-    read_source_profiles,
 )
 from gridemis.profiles.vertical import fires, layer_fractions
 from gridemis.read.places.hierarchy import Places
@@ -37,64 +36,10 @@ from gridemis.spatial.detections.days import DetectedDays
 from gridemis.spatial.grids.domain import Domain
 from gridemis.spatial.surrogates.kinds import Surrogate
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-@dataclass(frozen=True)
-class ProfileInputs:
-    """What the model formats and dispersion need to give emissions their hours and species.
-
-    finest_level: the finest level of regions that a format or a temporal profile tells apart.
-    zone: the time zone of the profiles.
-    is_hourly: whether any format is hourly, or writes temporal profiles.
-    mechanisms: each hourly format's chemical mechanism.
-    timings: each source's temporal profiles. There are none if nothing needs hours, but for
-        the sources whose months select detections.
-    weather: the grid model's weather, if the config names it.
-    layers: the top of each layer in metres. For the weather model's own, it is the mean top.
-    """
-
-    finest_level: int
-    zone: str
-    is_hourly: bool
-    mechanisms: Mapping[str, Mechanism]
-    timings: Mapping[str, SourceProfiles]
-    weather: ModelWeather | None
-    layers: list[float] | None
-
-
-def _formats(file: ConfigFile) -> dict[str, type[Writer]]:
-    return {name: FORMATS[name] for name in file.config.outputs.formats if name in FORMATS}
-
-
-def _hourly_formats(file: ConfigFile) -> dict[str, type[HourlyWriter]]:
-    formats = _formats(file).items()
-    return {name: writer for name, writer in formats if issubclass(writer, HourlyWriter)}
-
-
-def _where(file: ConfigFile, name: str) -> str:
-    return f"{file.at('outputs', 'formats')}: {name}"
-
-
-def _mechanism(file: ConfigFile, name: str, writer: type[HourlyWriter]) -> Mechanism:
-    given = file.config.mechanism
-    chosen = given.get(name, given.get(writer.model)) if isinstance(given, dict) else given
-    if isinstance(chosen, list):
-        return mechanism.from_files(chosen, writer.model)
-    if chosen and chosen not in writer.mechanisms:
-        raise InputError(
-            f"{file.at('mechanism')}: {name} cannot hold {chosen}. Give it "
-            f"{listing([*writer.mechanisms, 'a file'], last='or')}, as in "
-            f"mechanism: {{{name}: {writer.mechanisms[0]}}}."
-        )
-    return mechanism.built_in(chosen or writer.mechanisms[0], writer.model)
-
-
-def _profile_mechanism(file: ConfigFile, name: str) -> Mechanism:
-    """The mechanism of a format that writes speciation profiles: its own, or else CMAQ's."""
-    given = file.config.mechanism
-    chosen = given.get(name, given.get("cmaq")) if isinstance(given, dict) else given
-    if isinstance(chosen, list):
-        return mechanism.from_files(chosen, "cmaq")
-    return mechanism.built_in(chosen or "cb6", "cmaq")
+    from gridemis.dispersion.concentrations import DispersionModel
 
 
 def _period(file: ConfigFile) -> Period:
@@ -104,79 +49,13 @@ def _period(file: ConfigFile) -> Period:
     return file.config.period or Period(start=date(year, 1, 1), days=365 + calendar.isleap(year))
 
 
-def _check_hourly_keys(file: ConfigFile, format_name: str, problems: Problems) -> None:
-    where = _where(file, format_name)
-    if file.settings.get("period") is None:
-        problems.add(f"{where} is hourly. Add period: {{start: 2021-11-01, days: 2}}.")
-    if not file.settings.get("timezone") and file.config.regions != "taiwan":
-        problems.add(f"{where} is hourly. Add the local timezone:, such as Asia/Taipei.")
-
-
-def _read_model_weather(file: ConfigFile, domain: Domain | None) -> ModelWeather | None:
-    config = file.config
-    where = file.at("meteorology")
-    hourly = _hourly_formats(file).values()
-    if config.meteorology and not hourly and ("outputs",) not in file.broken:
-        raise InputError(
-            f"{where}: has no effect, since it serves only hourly formats such as cmaq. Add one to "
-            "outputs: {formats: ...}. The weather of dispersion goes under dispersion: {met: ...}."
-        )
-    if not (config.meteorology and hourly and domain and config.period):
-        return None
-    # The formats of fires have no layers.
-    layers = config.layers or (1 if all(writer.gridded_format for writer in hourly) else None)
-    return read_model_weather(config.meteorology, domain.grid, config.period, layers, where)
-
-
-def read_profile_inputs(
-    file: ConfigFile, places: Places | None, domain: Domain | None, problems: Problems
-) -> ProfileInputs:
-    """Read the mechanisms, profiles and weather that the config's formats and dispersion need."""
-    config = file.config
-    levels = [0]
-    mechanisms = {}
-    for name, writer in _formats(file).items():
-        with problems.collect():
-            levels.append(writer.depth(config.outputs, places, _where(file, name)))
-            if issubclass(writer, HourlyWriter):
-                mechanisms[name] = _mechanism(file, name, writer)
-            elif writer.writes_profiles:
-                mechanisms[name] = _profile_mechanism(file, name)
-    hourly = list(_hourly_formats(file))
-    if hourly:
-        _check_hourly_keys(file, hourly[0], problems)
-    is_hourly = bool(hourly) or any(writer.writes_profiles for writer in _formats(file).values())
-    timings = {}
-    for name, source in config.sources.items():
-        needs_time = is_hourly or config.dispersion or (domain and config.takes_detections(name))
-        if needs_time and not source.compare_with:
-            with problems.collect():
-                is_straw = source.method in CROP_METHODS
-                where = file.at("sources", name)
-                timings[name] = read_source_profiles(name, where, source, is_straw, places)
-                levels.append(timings[name].depth(places))
-    weather = None
-    with problems.collect():
-        weather = _read_model_weather(file, domain)
-    layers = config.layers if isinstance(config.layers, list) else None
-    return ProfileInputs(
-        finest_level=max(levels),
-        zone=config.zone or "UTC",
-        is_hourly=is_hourly,
-        mechanisms=mechanisms,
-        timings=timings,
-        weather=weather,
-        layers=weather.tops_m if weather else layers,
-    )
-
-
 def _heights(
     file: ConfigFile, profiles: ProfileInputs, name: str, rows: pd.DataFrame
 ) -> tuple[np.ndarray, pd.DataFrame | None]:
     """A source's shares in each layer, and its rows' plumes if they rise by the hour."""
     source = file.config.sources[name]
     where = profiles.timings[name].where
-    formats = _hourly_formats(file)
+    formats = hourly_formats(file)
     height = source.vertical
     layer_count = len(profiles.layers or [0])
     layer_fractions.check_plume_rise(name, rows, source, where)
@@ -276,7 +155,7 @@ def make_writers(
 ) -> dict[str, Writer]:
     """A writer for each of the config's formats. Each refuses what its format cannot hold."""
     config = file.config
-    formats = _formats(file)
+    formats = chosen_formats(file)
     emitters = None
     schedule = None
     if any(writer.for_a_model for writer in formats.values()):
@@ -305,6 +184,6 @@ def make_writers(
     problems = Problems()
     for name, writer in formats.items():
         with problems.collect():
-            writers[name] = writer(name, inputs, _where(file, name))
+            writers[name] = writer(name, inputs, format_key(file, name))
     problems.raise_any()
     return writers

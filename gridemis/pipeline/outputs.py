@@ -1,27 +1,29 @@
 """The last stage: writing a result, and those before it, into the output folder."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
-import xarray as xr
 
 from gridemis import diagnostics
-from gridemis.dispersion.concentrations import DispersionModel
 from gridemis.export.csv import write_csv
 from gridemis.export.folder.output_folder import OutputFolder
-from gridemis.export.gpkg import write_layers
-from gridemis.export.grid_models.hourly import HourlyWriter
-from gridemis.export.netcdf import write_netcdf
 from gridemis.export.run_record import run_record
 from gridemis.export.writer import Writer
-from gridemis.pipeline.dispersion import write_weather_and_engine_files
 from gridemis.pipeline.file_names import input_paths, known_output_names
-from gridemis.pipeline.model_files import make_writers
 from gridemis.pipeline.results import Concentrations, GriddedEmissions, Risk, StageResult, stage_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from gridemis.dispersion.concentrations import DispersionModel
+    from gridemis.export.grid_models.hourly import HourlyWriter
+
 
 Tables = dict[str, pd.DataFrame]
 # The order in which the workbook shows these tables. The others follow as they were made.
@@ -47,23 +49,27 @@ def prepare_write(
         return WritePlan(folder, {})
     project = gridded.project
     assert project.domain
-    writers = make_writers(
-        project.file,
-        project.profiles,
-        project.domain,
-        project.places,
-        project.surrogates,
-        gridded.datasets["emissions"],
-        gridded.allocation,
-        model,
-    )
+    writers = {}
+    if project.config.outputs.formats:
+        from gridemis.pipeline.model_files import make_writers
+
+        writers = make_writers(
+            project.file,
+            project.profiles,
+            project.domain,
+            project.places,
+            project.surrogates,
+            gridded.datasets["emissions"],
+            gridded.allocation,
+            model,
+        )
     folder.check(known_output_names(gridded, writers), input_paths(project.file))
     return WritePlan(folder, writers)
 
 
 def _tables_before_writing(result: StageResult, plan: WritePlan) -> Tables:
     tables = result.all_tables()
-    hourly = [writer for writer in plan.writers.values() if isinstance(writer, HourlyWriter)]
+    hourly = [cast("HourlyWriter", writer) for writer in plan.writers.values() if writer.is_hourly]
     if hourly:
         tables["speciation"] = pd.concat(
             [part for writer in hourly for part in writer.speciation()]
@@ -90,7 +96,7 @@ def _reporting(
 ) -> AbstractContextManager[Callable[[Tables], None]]:
     if not result.project.config.outputs.report:
         return nullcontext(lambda tables: None)
-    from gridemis.pipeline.report import reporting  # Matplotlib is slow to import.
+    from gridemis.pipeline.report import reporting
 
     return reporting(result, tables, datasets, record, folder)
 
@@ -117,12 +123,18 @@ def write(result: StageResult, plan: WritePlan) -> Tables:
         tables = tables | _write_formats(plan, new)
         concentrations = stage_of(result, Concentrations)
         if concentrations and concentrations.model:
+            from gridemis.pipeline.dispersion import write_weather_and_engine_files
+
             write_weather_and_engine_files(concentrations.model, new)
         for name, table in tables.items():
             write_csv(table, new / f"{name}.csv")
         finish_report(tables)
         for name, dataset in diagnostics.track("NetCDF", datasets.items(), len(datasets)):
+            from gridemis.export.netcdf import write_netcdf
+
             write_netcdf(dataset, new / f"{name}.nc")
         if project.grid and isinstance(result, Risk):
+            from gridemis.export.gpkg import write_layers
+
             write_layers(result.layers, project.grid, new / "zones.gpkg")
     return tables

@@ -3,26 +3,30 @@
 The attributes that a class's docstring lists are public. The others serve the later stages.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-import geopandas as gpd
 import pandas as pd
-import xarray as xr
 
 from gridemis.diagnostics import Diagnostics
-from gridemis.dispersion.concentrations import ConcentrationFields, DispersionModel
-from gridemis.inventory.uncertainty.sampling import SourceDraws
 from gridemis.messages import Message
 from gridemis.pipeline import display
 from gridemis.pipeline.project import Project
-from gridemis.profiles.temporal.daily import DailyEmissions
-from gridemis.risk.tables import RiskTables
 from gridemis.spatial.allocation import Allocation
-from gridemis.spatial.percentiles import percentile_dataset
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import xarray as xr
+
+    from gridemis.dispersion.concentrations import ConcentrationFields, DispersionModel
+    from gridemis.inventory.uncertainty.sampling import SourceDraws
+    from gridemis.profiles.temporal.daily import DailyEmissions
+    from gridemis.risk.tables import RiskTables
 
 
 def plain_table(table: pd.DataFrame) -> pd.DataFrame:
@@ -47,7 +51,7 @@ class StageResult:
     """What all results have. Tables and datasets go by the names of their files."""
 
     project: Project
-    previous: "StageResult | None"
+    previous: StageResult | None
     tables: Mapping[str, pd.DataFrame]
     datasets: Mapping[str, xr.Dataset]
     diagnostics: Diagnostics
@@ -57,7 +61,7 @@ class StageResult:
         """The warnings of this stage and of those before it."""
         return self.diagnostics.warnings
 
-    def stages(self) -> Iterator["StageResult"]:
+    def stages(self) -> Iterator[StageResult]:
         """The results from the first stage to this one."""
         if self.previous:
             yield from self.previous.stages()
@@ -169,6 +173,8 @@ class GriddedEmissions(StageResult):
     @cached_property
     def _percentiles(self) -> xr.Dataset:
         """The content of uncertainty.nc. It is slow to compute, and no later stage needs it."""
+        from gridemis.spatial.percentiles import percentile_dataset
+
         emitted = self.tables["balance"].groupby("pollutant")["source"].agg(list).to_dict()
         dataset = percentile_dataset(
             self.datasets["emissions"], self.allocation, self.draws, emitted
@@ -246,6 +252,8 @@ class Risk(StageResult):
 
     @property
     def zones(self) -> gpd.GeoDataFrame:
+        import geopandas as gpd
+
         assert self.project.grid
         table = plain_table(self.tables["zones"])
         outlines = gpd.GeoSeries(self.layers["zones"]["geometry"]).reindex(table.index)

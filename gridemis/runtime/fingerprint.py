@@ -3,10 +3,9 @@
 import hashlib
 from collections.abc import Iterable
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 
-_LIBRARIES = ("numba", "numpy", "pyproj", "scipy", "shapely")
+_LIBRARIES = ("numba", "numpy", "pyogrio", "pyproj", "rasterio", "scipy", "shapely")
 
 
 def of_files(paths: Iterable[Path]) -> str:
@@ -33,5 +32,4 @@ def of_libraries() -> list[str]:
 
     folders = Path(datadir.get_data_dir()), Path(datadir.get_user_data_dir())
     grids = sorted(path.name for folder in folders for path in folder.glob("*.tif"))
-    loaded = [import_module(name).__version__ for name in _LIBRARIES]
-    return [*loaded, version("pyogrio"), version("rasterio"), *grids]
+    return [*map(version, _LIBRARIES), *grids]

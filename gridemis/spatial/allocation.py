@@ -5,12 +5,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import shapely
-import xarray as xr
 from pydantic import Field
 
 from gridemis import diagnostics
@@ -25,6 +24,9 @@ from gridemis.spatial.allocation_weights import AllocationWeights
 from gridemis.spatial.grids.cf_dataset import ON_GRID, empty_dataset, variable_names
 from gridemis.spatial.grids.grid import Grid
 from gridemis.spatial.surrogates.spec import AREA
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 TONNES_A_YEAR = "t year-1"
 # The gridded and outside tonnes must add up to the inventory's to within this share.
@@ -89,6 +91,14 @@ class SurrogateKeys(Settings):
     """The keys that this stage adds to a source."""
 
     surrogate: SurrogateChoice = SurrogateChoice()
+
+
+def town_depth(places: Places | None) -> int:
+    """Return the depth of the finest level, or of the level above it if that is the villages."""
+    if not places:
+        return 0
+    finest = len(places.levels) - 1
+    return finest - 1 if finest > 0 and places.levels[finest] == "village" else finest
 
 
 def emitting_rows(estimate: Estimate) -> np.ndarray:
@@ -159,11 +169,13 @@ class Allocation:
         return 1 - (1 - before) * (1 - self.weights.fallback_share[self.destinations[source]])
 
 
-def emission_dataset(grid: Grid, sources: list[str], pollutants: list[str]) -> xr.Dataset:
-    """Return a Dataset with a (source, y, x) variable of zeros for each pollutant."""
+def emission_dataset(
+    grid: Grid, sources: list[str], tonnes: Mapping[str, np.ndarray]
+) -> "xr.Dataset":
+    """Return a Dataset with a (source, y, x) variable for each pollutant's tonnes a year."""
     dataset = empty_dataset(grid).assign_coords(source=np.array(sources, object))
     dataset["source"].attrs["long_name"] = "source"
-    for pollutant, name in variable_names(pollutants).items():
+    for pollutant, name in variable_names(tonnes).items():
         basis = " as NO2" if pollutant == "NOx" else ""
         attributes = {
             "long_name": f"{pollutant}{basis} emitted in the cell",
@@ -171,20 +183,19 @@ def emission_dataset(grid: Grid, sources: list[str], pollutants: list[str]) -> x
             "units": TONNES_A_YEAR,
             **ON_GRID,
         }
-        zeros = np.zeros((len(sources), grid.rows, grid.columns))
-        dataset[name] = (("source", "y", "x"), zeros, attributes)
+        dataset[name] = (("source", "y", "x"), tonnes[pollutant], attributes)
     return dataset
 
 
 def on_grid(
     allocation: Allocation, grid: Grid, pollutants: list[str]
-) -> tuple[xr.Dataset, pd.DataFrame]:
-    """Return the tonnes a year in each cell, and their balance by source and pollutant.
+) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
+    """Return each pollutant's tonnes a year by source, row and column, and their balance.
 
     In the balance, inventory_t = gridded_t + outside_t. fallback_t is a part of those two.
     """
-    dataset = emission_dataset(grid, list(allocation.estimates), pollutants)
-    names = variable_names(pollutants)
+    shape = len(allocation.estimates), grid.rows, grid.columns
+    tonnes = {pollutant: np.zeros(shape) for pollutant in pollutants}
     balance = []
     for index, source in enumerate(allocation.estimates):
         lines = allocation.lines(source)
@@ -192,14 +203,14 @@ def on_grid(
         for pollutant, members in groups(lines, "pollutant"):
             emitted = lines.iloc[members]
             cells = allocation.in_allocation_units(emitted) @ allocation.weights.cells
-            dataset[names[pollutant]].data[index] = cells[:-1].reshape(grid.rows, grid.columns)
+            tonnes[pollutant][index] = cells[:-1].reshape(grid.rows, grid.columns)
             total = emitted["tonnes"].sum()
             fallback = (emitted["tonnes"] * fallback_shares[emitted["row"]]).sum()
             if not abs(cells.sum() - total) <= _BALANCE_TOLERANCE * total:
                 raise ArithmeticError(f"{source} {pollutant}: {total} t became {cells.sum()} t")
             balance.append((source, pollutant, total, cells[:-1].sum(), cells[-1], fallback))
     columns = ["source", "pollutant", "inventory_t", "gridded_t", "outside_t", "fallback_t"]
-    return dataset, pd.DataFrame(balance, columns=columns)
+    return tonnes, pd.DataFrame(balance, columns=columns)
 
 
 def _affected(

@@ -8,11 +8,10 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from pydantic import Field, model_validator
 
 from gridemis import diagnostics
@@ -28,6 +27,9 @@ from gridemis.read.text import as_text
 from gridemis.settings import Settings
 from gridemis.spatial.allocation import Allocation
 from gridemis.spatial.grids.cf_dataset import pollutant_variables
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # The columns of a source's table that a rule's where: may name.
 _COLUMNS = (
@@ -288,8 +290,8 @@ def scenario_totals(changes: pd.DataFrame) -> pd.DataFrame:
 
 
 def scenario_dataset(
-    emissions: xr.Dataset, changes: pd.DataFrame, allocation: Allocation
-) -> xr.Dataset:
+    emissions: "xr.Dataset", changes: pd.DataFrame, allocation: Allocation
+) -> "xr.Dataset":
     """Return maps of each pollutant from all sources under each scenario, and of its change."""
     cells = allocation.weights.cells
     scenarios = changes["scenario"].unique()

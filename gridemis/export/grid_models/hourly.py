@@ -43,6 +43,7 @@ class HourlyWriter(Writer):
     """
 
     for_a_model = True
+    is_hourly = True
     # The model's name in the tables of the species that it reads.
     model: ClassVar[str]
     # The built-in mechanisms that the model has. The first is the default.

@@ -1,12 +1,14 @@
 """The tonnes on each local day of the sources that are dated by satellite detections."""
 
+from __future__ import annotations
+
 from calendar import month_name
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import sparse
 
 from gridemis import diagnostics
@@ -20,6 +22,10 @@ from gridemis.spatial.allocation import Allocation
 from gridemis.spatial.detections.days import CALENDAR_DAYS, MONTH_OF_DAY, calendar_days
 from gridemis.spatial.grids.cf_dataset import ON_GRID, empty_dataset, variable_names
 from gridemis.spatial.grids.grid import Grid
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 # The most days × cells in a file of daily maps.
 MOST_DAILY_VALUES = 25_000_000

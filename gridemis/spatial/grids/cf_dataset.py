@@ -1,18 +1,24 @@
 """A grid as an xarray Dataset that follows the CF conventions."""
 
+from __future__ import annotations
+
 import re
 import sys
 import unicodedata
 import warnings
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from gridemis.read.crs import LONLAT
 from gridemis.spatial.grids.geodesy import cell_areas_m2
 from gridemis.spatial.grids.grid import Grid
 from gridemis.spatial.grids.polynomial_fit import transform_points
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 _LON = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 _LAT = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
@@ -79,6 +85,8 @@ def _projected_axis(name: str, metres_per_unit: float) -> dict[str, str]:
 
 def empty_dataset(grid: Grid) -> xr.Dataset:
     """Return a Dataset with only the coordinates, the CRS and the cells' true areas."""
+    import xarray as xr
+
     with warnings.catch_warnings(action="ignore"):
         try:
             mapping = grid.crs.to_cf()

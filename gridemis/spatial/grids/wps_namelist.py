@@ -6,8 +6,6 @@ import re
 import warnings
 from typing import Any
 
-import f90nml
-
 from gridemis import limits
 from gridemis.errors import InputError
 
@@ -29,6 +27,8 @@ def _refuse_open_end(text: str, file: str, group: str) -> None:
 
 def _group(text: str, file: str, group: str) -> dict[str, Any]:
     """Parse one group alone, since real files have placeholders and unended groups elsewhere."""
+    import f90nml
+
     match = re.search(_GROUP.format(group), text)
     if not match:
         return {}

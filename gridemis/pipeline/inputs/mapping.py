@@ -1,5 +1,7 @@
 """A config that a program gives: a mapping, overrides, and tables that are DataFrames."""
 
+from __future__ import annotations
+
 import datetime
 import re
 import shutil
@@ -8,9 +10,8 @@ import weakref
 from collections.abc import Mapping
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 from pyproj import CRS
@@ -18,6 +19,10 @@ from pyproj import CRS
 from gridemis.errors import InputError
 from gridemis.read.files import Pattern
 from gridemis.read.yaml_file import Lines, read_document
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
 
 ConfigSource = str | PathLike[str] | Mapping[str, Any]
 # What messages call a config that is no file. Its paths are relative to the current folder.
@@ -36,6 +41,8 @@ class FrameFiles:
 
     def saved(self, frame: pd.DataFrame, keys: tuple[str, ...]) -> Pattern:
         """The path of a new file that holds the frame."""
+        import geopandas as gpd
+
         if self._folder is None:
             self._folder = Path(tempfile.mkdtemp(prefix="gridemis-"))
             weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
@@ -64,8 +71,11 @@ def _with_text_columns(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 def _plain(value: Any, keys: tuple[str, ...], frames: FrameFiles) -> Any:
     """A value as a YAML file would give it, with each DataFrame replaced by its file."""
-    if isinstance(value, gpd.GeoSeries):
-        value = gpd.GeoDataFrame(geometry=value)
+    if isinstance(value, pd.Series):
+        import geopandas as gpd
+
+        if isinstance(value, gpd.GeoSeries):
+            value = gpd.GeoDataFrame(geometry=value)
     if isinstance(value, pd.DataFrame):
         return frames.saved(value, keys)
     if isinstance(value, Mapping):
