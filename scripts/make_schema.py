@@ -21,6 +21,8 @@ from gridemis.settings import Settings, as_list
 ROOT = Path(__file__).parents[1]
 TARGET = ROOT / "gridemis" / "data" / "starter" / "config.schema.json"
 SHORT_FORM = {"type": ["string", "number", "array"]}
+# The defaults of these keys depend on the config's version, which a schema cannot follow.
+VERSIONED = {"assumptions", "factor_set", "formulation", "half_life_h", "lofted", "plume_rise"}
 # The page that describes the keys of each package, module or class. The longest match counts.
 PAGES = {
     "": "methods",
@@ -134,6 +136,8 @@ class Lenient(GenerateJsonSchema):
     def model_schema(self, schema: Any) -> dict:
         model, keys = schema["cls"], super().model_schema(schema)["properties"]
         keys = {key: own | {"description": described(model, key)} for key, own in keys.items()}
+        for key in VERSIONED & set(keys):
+            keys[key].pop("default", None)
         if "formats" in keys:
             keys["formats"]["anyOf"] = [
                 names := {"enum": list(FORMATS)},
@@ -149,7 +153,7 @@ class Lenient(GenerateJsonSchema):
 
 def schema() -> dict:
     found = config.Config.model_json_schema(schema_generator=Lenient)
-    return {"$schema": Lenient.schema_dialect, "title": "gridemis config, version 1", **found}
+    return {"$schema": Lenient.schema_dialect, "title": "gridemis config", **found}
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import gridemis
-from gridemis.pipeline import outputs
+from gridemis.export import gpkg
 from support import Project, assessed, quiet_journal, refused
 
 posix_only = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and resource limits")
@@ -61,8 +61,9 @@ def suffer(project, *faults):
 def test_a_run_that_is_killed_at_any_stage(done):
     stages = """
         pipeline.emissions._allocate pipeline.emissions._uncertainty
-        pipeline.api.compute_concentrations pipeline.risk.tabulate export.geotiff._write_raster
-        export.gpkg._write_layer pipeline.outputs.write_netcdf report.html.write
+        pipeline.dispersion.compute_concentrations pipeline.risk.tabulate
+        export.geotiff._write_raster export.gpkg._write_layer export.netcdf.write_netcdf
+        report.html.write
     """.split()
     assert suffer(done, *stages)[0] == [-9] * len(stages)
 
@@ -86,7 +87,7 @@ def test_a_disk_that_takes_no_more(done):
 
 @pytest.mark.slow
 def test_a_second_run_into_the_same_folder_is_refused_and_the_first_ends_whole(done, monkeypatch):
-    write, command = outputs.write_layers, [sys.executable, "-m", "gridemis", "run"]
+    write, command = gpkg.write_layers, [sys.executable, "-m", "gridemis", "run"]
     before, second = contents(done.out), []
 
     def overtaken(*arguments):
@@ -94,7 +95,7 @@ def test_a_second_run_into_the_same_folder_is_refused_and_the_first_ends_whole(d
         assert contents(done.out) == before
         write(*arguments)
 
-    monkeypatch.setattr(outputs, "write_layers", overtaken)
+    monkeypatch.setattr(gpkg, "write_layers", overtaken)
     gridemis.run(done.folder / "config.yaml")
     assert second[0].returncode == 2 and b"another run is writing there" in second[0].stderr
     assert {done.out / name for name in ["run.json", *done.record()["outputs"]]} == set(before)

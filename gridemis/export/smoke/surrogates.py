@@ -12,6 +12,7 @@ from gridemis.errors import InputError
 from gridemis.export.grid_models.ioapi import NAME_WIDTH, padded
 from gridemis.export.smoke.references import ANY_REGION
 from gridemis.spatial.grids import ioapi
+from gridemis.spatial.sparse_shares import as_shares
 
 _PROJECTION_NAMES = {
     ioapi.LON_LAT: "LAT-LON",
@@ -117,3 +118,27 @@ def stored_shares(path: Path) -> pd.Series:
         path, sep="\t", comment="#", names=names, dtype={"region": str, "share": float}
     )
     return table.groupby(table["region"].str[-5:])["share"].sum()
+
+
+def mean_distribution(
+    components: pd.DataFrame, unit_count: int
+) -> tuple[np.ndarray, sparse.csr_array, float]:
+    """How one SCC's emissions lie in each region, as the mean of its pollutants' distributions.
+
+    The result is the regions, their shares in each allocation unit, and the largest share of any
+    pollutant that taking the mean moves within a region.
+    """
+    region_of_row, regions = pd.factorize(components["region_cd"])
+    # A pair is one pollutant in one region.
+    pair_of_row = components.groupby(["region_cd", "poll"]).ngroup().to_numpy()
+    pair_count = pair_of_row.max() + 1
+    tonnes = sparse.csr_array(
+        (components["tonnes"], (pair_of_row, components["allocation_unit"])),
+        (pair_count, unit_count),
+    )
+    by_pair = as_shares(tonnes)
+    region_of_pair = region_of_row[np.unique(pair_of_row, return_index=True)[1]]
+    membership = sparse.csr_array((np.ones(pair_count), (region_of_pair, np.arange(pair_count))))
+    by_region = as_shares(membership) @ by_pair
+    moved_share = abs(by_pair - by_region[region_of_pair]).sum(axis=1).max() / 2
+    return regions.to_numpy(), by_region, moved_share

@@ -1,12 +1,9 @@
 """SMOKE: the inventory as FF10 files, and all that SMOKE needs to make CMAQ's files of it."""
 
-import re
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from gridemis.errors import InputError, listing, suggestion
 from gridemis.export.csv import write_csv
@@ -18,111 +15,31 @@ from gridemis.export.grid_models.read_back import (
     check_stored,
     warn_of_loss,
 )
-from gridemis.export.smoke import code_tables, ff10
+from gridemis.export.smoke import code_tables, ff10, naming
 from gridemis.export.smoke.profiles import SmokeProfiles
 from gridemis.export.smoke.references import POINT_IDS, write_lines
 from gridemis.export.smoke.surrogates import (
     SurrogateFile,
     grid_line,
+    mean_distribution,
     stored_shares,
     write_surrogates,
 )
 from gridemis.export.spec import OutputsSpec
 from gridemis.export.writer import ExportInputs, Writer
 from gridemis.inventory.estimate import groups
-from gridemis.inventory.pollutants.identity import standard_name
 from gridemis.messages import message
-from gridemis.profiles.speciation.species import stand_in_for
 from gridemis.profiles.vertical.fires import FIRE_METHODS
 from gridemis.read.places.hierarchy import NOWHERE, Places
 from gridemis.read.places.taiwan import taiwan
 from gridemis.spatial.allocation_weights import compute_weights
-from gridemis.spatial.sparse_shares import as_shares
 
-# The US EPA's source classification codes (SCC) for field burning and structure fires.
-_SCC_BY_METHOD = {
-    "paddy_burning": "2801500220",
-    "crop_burning": "2801500000",
-    "structure_fire": "2810030000",
-    "fire_count": "2810030000",
-}
-# The pollutants that SMOKE knows by another name, and those that it knows by ours.
-_RENAMED = {"PM2.5": "PM2_5", "SOx": "SO2", "NMHC": "VOC", "NMVOC": "VOC"}
-_CRITERIA = ("CO", "NOx", "SO2", "NH3", "VOC", "PM10")
 # The config's surrogates are numbered from the first, and those of the SCCs from the second.
 _FIRST_NAMED_CODE = 100
 _FIRST_SCC_CODE = 500
-# A region's code is two digits of a state and three of a county.
-_COUNTIES_PER_STATE = 999
-_MOST_REGIONS = 99 * _COUNTIES_PER_STATE
-_NO_REGION = "99999"
 _CODE_TABLES = ("costcy.txt", "invtable.txt", "sccdesc.txt", "pstk.txt", "orisdesc.txt")
 # A surrogate that moves no more than this share of a pollutant needs no remark.
 _NEGLIGIBLE_SHARE = 1e-6
-
-
-def _smoke_name(pollutant: str) -> str:
-    """SMOKE's name for a criteria pollutant, or else the user's own if it is in ASCII."""
-    standard = standard_name(pollutant)
-    if not pollutant.isascii() or standard in (*_RENAMED, *_CRITERIA):
-        pollutant = standard
-    return _RENAMED.get(pollutant) or re.sub(r"\W+", "_", pollutant.upper(), flags=re.ASCII)
-
-
-def _smoke_names(pollutants: Iterable[str], where: str) -> dict[str, str]:
-    """Each pollutant's name in SMOKE. Names that are too long or clash are refused."""
-    names = {pollutant: _smoke_name(pollutant) for pollutant in pollutants}
-    checked = pd.Series(
-        {p: name for p, name in names.items() if standard_name(p) not in _RENAMED}, dtype=object
-    )
-    is_unfit = checked.duplicated(keep=False) | ~checked.str.fullmatch(r"(?=.*[A-Z0-9]).{1,16}")
-    if is_unfit.any():
-        raise InputError(
-            f"{where}: cannot hold {listing(checked.index[is_unfit])}: a name has up to 16 ASCII "
-            "characters, and differs from all others. Rename or leave out the pollutant."
-        )
-    return names
-
-
-def _region_codes(places: Places | None, level: int) -> np.ndarray:
-    """The five digits of the region that holds each place. The last entry is for NOWHERE.
-
-    The regions keep their own codes if all of them fit. Otherwise they are numbered.
-    """
-    if places is None:
-        return np.array([_NO_REGION], object)
-    regions = places.at_depth(level)
-    region_codes = places.table["code"].iloc[regions]
-    if not region_codes.str.fullmatch(r"[0-9]{5}").all() or _NO_REGION in region_codes.tolist():
-        numbers = (divmod(index, _COUNTIES_PER_STATE) for index in range(len(regions)))
-        region_codes = pd.Series([f"{state + 1:02}{county + 1:03}" for state, county in numbers])
-    codes = np.full(len(places) + 1, _NO_REGION, object)
-    codes[regions] = region_codes.to_numpy()
-    return codes[places.holders[:, level]]
-
-
-def _mean_distribution(
-    components: pd.DataFrame, unit_count: int
-) -> tuple[np.ndarray, sparse.csr_array, float]:
-    """How one SCC's emissions lie in each region, as the mean of its pollutants' distributions.
-
-    The result is the regions, their shares in each allocation unit, and the largest share of any
-    pollutant that taking the mean moves within a region.
-    """
-    region_of_row, regions = pd.factorize(components["region_cd"])
-    # A pair is one pollutant in one region.
-    pair_of_row = components.groupby(["region_cd", "poll"]).ngroup().to_numpy()
-    pair_count = pair_of_row.max() + 1
-    tonnes = sparse.csr_array(
-        (components["tonnes"], (pair_of_row, components["allocation_unit"])),
-        (pair_count, unit_count),
-    )
-    by_pair = as_shares(tonnes)
-    region_of_pair = region_of_row[np.unique(pair_of_row, return_index=True)[1]]
-    membership = sparse.csr_array((np.ones(pair_count), (region_of_pair, np.arange(pair_count))))
-    by_region = as_shares(membership) @ by_pair
-    moved_share = abs(by_pair - by_region[region_of_pair]).sum(axis=1).max() / 2
-    return regions.to_numpy(), by_region, moved_share
 
 
 class Smoke(Writer):
@@ -150,7 +67,7 @@ class Smoke(Writer):
             raise InputError(f"{where}: {named} is no level. {suggestion(named, levels)}")
         wanted = named or "county"
         level = levels.index(wanted) if wanted in levels else max(len(levels) - 1, 0)
-        if places and len(places.at_depth(level)) >= _MOST_REGIONS:
+        if places and len(places.at_depth(level)) >= naming.MOST_REGIONS:
             raise InputError(
                 f"{where}: has five digits for a region. Choose a coarser smoke: {{level: ...}}."
             )
@@ -166,9 +83,10 @@ class Smoke(Writer):
         self.level = self.depth(inputs.options, inputs.places, where)
         default_country = "TAIWAN" if inputs.places is taiwan() else "US"
         self.country = inputs.options.smoke.country or default_country
-        self.regions = _region_codes(inputs.places, self.level)
-        self.emitters = inputs.emitters.table.assign(scc=self._sccs())
-        self.lines = self._lines()
+        self.regions = naming.region_codes(inputs.places, self.level)
+        self.emitters = inputs.emitters.table.assign(scc=naming.emitter_sccs(self))
+        lines = naming.pollutant_lines(inputs.emitters.tonnes, where)
+        self.lines = lines.join(self.emitters[["source", "scc", "is_point"]], on="emitter")
         self.surrogate_by_scc = self._scc_surrogates()
         self.profiles = SmokeProfiles(self, self._source_components())
         self._note_merged_files()
@@ -187,44 +105,6 @@ class Smoke(Writer):
             self.note(
                 "layers", message("models.smoke_one_layer", sources=listing(raised)), assumed=True
             )
-
-    def _sccs(self) -> pd.Series:
-        """Each emitter's SCC: its row's, its source's, its method's, or else a made-up one."""
-        emitters = self.inputs.emitters.table
-        sccs = emitters["scc"].astype(object)
-        for number, (source, members) in enumerate(groups(emitters, "source"), start=1):
-            keys = self.inputs.sources[source]
-            lacking = members[sccs.to_numpy()[members] == ""]
-            scc = keys.scc or _SCC_BY_METHOD.get(keys.method)
-            if len(lacking) and not scc:
-                scc = f"99{number:08}"
-                self.note("code", message("export.no_scc", scc=scc), assumed=True, source=source)
-            if len(lacking):
-                sccs.iloc[lacking] = scc
-        if unfit := [scc for scc in sccs.unique() if not re.fullmatch(r"[0-9A-Za-z]{1,20}", scc)]:
-            raise InputError(
-                f"{self.where}: the SCC {listing(unfit)} is not up to 20 digits or letters. "
-                "Correct it."
-            )
-        return sccs
-
-    def _lines(self) -> pd.DataFrame:
-        tonnes = self.inputs.emitters.tonnes
-        names = _smoke_names(tonnes, self.where)
-        stacked = tonnes.rename_axis(index="emitter", columns="pollutant").stack().dropna()
-        lines = stacked.reset_index(name="tonnes")
-        lines["poll"] = lines["pollutant"].map(names)
-        notes = np.full(len(lines), "", object)
-        for pollutant in tonnes:
-            for stand_in in (other for other in tonnes if stand_in_for(pollutant, [other])):
-                has_stand_in = tonnes[stand_in].notna().to_numpy()[lines["emitter"]]
-                is_replaced = (lines["pollutant"] == pollutant) & has_stand_in
-                lines.loc[is_replaced, "poll"] = ""
-                notes[is_replaced] = message("export.stand_in", pollutant=stand_in)
-        is_nmhc = (lines["pollutant"].map(standard_name) == "NMHC") & (lines["poll"] != "")
-        notes[is_nmhc] = message("export.written_as_voc")
-        lines["note"] = notes
-        return lines.join(self.emitters[["source", "scc", "is_point"]], on="emitter")
 
     def _components(self, are_points: bool) -> pd.DataFrame:
         """The written lines of point or of area sources, split into their source components."""
@@ -265,7 +145,7 @@ class Smoke(Writer):
         surrogates = {}
         for code, (scc, members) in enumerate(groups(areas, "scc"), _FIRST_SCC_CODE):
             components = areas.iloc[members]
-            regions, shares, moved_share = _mean_distribution(components, cells.shape[0])
+            regions, shares, moved_share = mean_distribution(components, cells.shape[0])
             if moved_share > _NEGLIGIBLE_SHARE:
                 text = message("export.shared_surrogate", scc=scc, share=moved_share)
                 self.note("surrogates", text, assumed=True)
@@ -318,7 +198,7 @@ class Smoke(Writer):
             ff10.write_ff10(table, "POINT", self.country, self.year, folder / "ff10_point.csv")
 
     def _write_code_tables(self, folder: Path) -> None:
-        names = {_NO_REGION: "No region"}
+        names = {naming.NO_REGION: "No region"}
         if places := self.inputs.places:
             regions = places.at_depth(self.level)
             names |= dict(zip(self.regions[regions], places.full_names[regions], strict=True))
