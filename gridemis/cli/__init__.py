@@ -131,7 +131,6 @@ def _run(
 ) -> None:
     with _working() as said:
         with startup.importing():
-            from gridemis.cli import one_screen
             from gridemis.pipeline import api
             from gridemis.runtime import cache
 
@@ -142,6 +141,8 @@ def _run(
             if project.grid or project.config.uncertainty:
                 startup.start_xarray()
             result, tables = api.execute(project, folder)
+    from gridemis.cli import one_screen
+
     if verbose:
         _show(summary.files_read(said.inputs), *summary.results(result, tables))
     else:

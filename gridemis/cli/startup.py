@@ -12,7 +12,7 @@ from contextlib import contextmanager
 # Python looks for cycles after every 700 new objects, which is a tenth of the time of an import.
 _OBJECTS_BETWEEN_COLLECTIONS = 5_000
 # xarray imports each of these that is installed, only to learn that our arrays are not theirs.
-_OTHER_KINDS_OF_ARRAY = ("dask", "pint", "sparse", "cupy")
+_OTHER_KINDS_OF_ARRAY = ("dask.array", "pint", "sparse", "cupy")
 
 
 def tune_process() -> None:
@@ -39,13 +39,15 @@ def start_xarray() -> None:
     It looks for the others once, when it makes its first Dataset. While a module's entry in
     ``sys.modules`` is None, Python treats the module as not installed.
     """
-    with importing():
-        import xarray as xr
+    # Once xarray is imported, it knows whether Dask itself is installed.
+    names = _OTHER_KINDS_OF_ARRAY + (() if "xarray" in sys.modules else ("dask",))
+    hidden = [name for name in names if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        with importing():
+            import xarray as xr
 
-        hidden = [name for name in _OTHER_KINDS_OF_ARRAY if name not in sys.modules]
-        sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-        try:
             xr.Dataset(coords={"x": [0.0]})["x"].to_numpy()
-        finally:
-            for name in hidden:
-                del sys.modules[name]
+    finally:
+        for name in hidden:
+            del sys.modules[name]
