@@ -16,6 +16,7 @@ import scipy
 from scipy import sparse
 
 from gridemis.dispersion import local_coordinates
+from gridemis.dispersion.builtin.distant_cells import DistantCells, is_distant
 from gridemis.dispersion.builtin.formulations import plume_in
 from gridemis.dispersion.builtin.plume import Plume, RelativeReceptors, compiled, day_chunks
 from gridemis.dispersion.model_setup import ModelSetup
@@ -107,12 +108,12 @@ class Patch:
         _add_above_noise(cells, *self._start, values, column_margin, columns, noise, factor)
 
 
-def _summed_in_chunk(plume: Plume, rates: np.ndarray, chunk: slice) -> np.ndarray:
+def _summed_in_chunk(plume: Plume | DistantCells, rates: np.ndarray, chunk: slice) -> np.ndarray:
     """`Plume.summed` for the cycles that emit in the chunk. A day's detections emit in few."""
     return plume.summed(rates[rates[:, chunk].any(axis=1)], chunk)
 
 
-def _summed(plume: Plume, rates: np.ndarray, chunks: list[slice]) -> np.ndarray:
+def _summed(plume: Plume | DistantCells, rates: np.ndarray, chunks: list[slice]) -> np.ndarray:
     """Outputs × cycles × receptors: the sum of rate × value over all the hours."""
     parts = in_parallel("Footprints", partial(_summed_in_chunk, plume, rates), chunks)
     sums = None
@@ -196,15 +197,14 @@ class Footprint:
         return sparse.csr_array((shares, (cells, np.arange(len(points)))), shape), points
 
     @cached_property
-    def _plume(self) -> tuple[Plume, sparse.csr_array]:
-        """One cell's plume, and its weights as the cells of the box round it × its receptors."""
+    def _nodes(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """The `cell_nodes` of the box round one cell."""
         rows, columns = np.meshgrid(*(np.arange(-n, n + 1) for n in self.reach), indexing="ij")
-        weights, points = self.cell_nodes(np.c_[columns.ravel(), rows.ravel()])
-        return self.plume_at(points), weights
+        return self.cell_nodes(np.c_[columns.ravel(), rows.ravel()])
 
     def as_map(self, values: np.ndarray) -> np.ndarray:
         """The plume's values laid out in rows × columns, with the emitting cell in the middle."""
-        _, weights = self._plume
+        weights, _ = self._nodes
         by_cell = weights @ values.reshape(-1, values.shape[-1]).T
         return np.ascontiguousarray(by_cell.T).reshape(*values.shape[:-1], *(2 * self.reach + 1))
 
@@ -214,7 +214,7 @@ class Footprint:
         cycle = self.setup.components["cycle"].to_numpy()[self.components]
         return np.unique(cycle, return_inverse=True)
 
-    def annual_values(self, plume: Plume, receptor_count: int) -> np.ndarray:
+    def annual_values(self, plume: Plume | DistantCells, receptor_count: int) -> np.ndarray:
         """Outputs × `cycles` × the receptors of a `plume_at`: its means for a tonne a year."""
         rates = self.setup.rates[self.cycles[0]] * self.weather.valid
         chunks = day_chunks(rates.shape[1], receptor_count // 8)
@@ -225,11 +225,26 @@ class Footprint:
         weights = np.resize(self.weather.mean_weights(self.removal.outputs), plume.outputs)
         return sums * weights[:, None, None]
 
+    def _annual_at_nodes(self) -> np.ndarray:
+        """The `annual_values` at the `_nodes`. AERMOD's plume has a quicker way to distant ones."""
+        _, points = self._nodes
+        offsets_m = points @ self.steps_m
+        is_far = is_distant(offsets_m, self.steps_m) & (self.setup.spec.formulation == "aermod")
+        plume = self.plume_at(points[~is_far])
+        near = self.annual_values(plume, int(np.count_nonzero(~is_far)))
+        if not is_far.any():
+            return near
+        values = np.empty((*near.shape[:-1], len(points)))
+        values[..., ~is_far] = near
+        # These sums hold no hourly values, so their chunks are as long as those of one receptor.
+        distant = DistantCells(plume, self.steps_m, offsets_m[is_far])
+        values[..., is_far] = self.annual_values(distant, 1)
+        return values
+
     @cached_property
     def _means(self) -> list[_MeanFootprint]:
-        plume, weights = self._plume
         cycles, cycle = self.cycles
-        kernels = self.annual_values(plume, weights.shape[1])
+        kernels = self._annual_at_nodes()
         means = []
         for index in range(len(cycles)):
             components = self.components[cycle == index]
@@ -274,7 +289,7 @@ class Footprint:
             sparse.csr_array((vector[self.components[emits]], entries), shape) @ cells
             for vector in emission_vectors
         ]
-        return HourlyConvolution(self, patch, maps, self._plume[0])
+        return HourlyConvolution(self, patch, maps, self.plume_at(self._nodes[1]))
 
 
 @dataclass(frozen=True)

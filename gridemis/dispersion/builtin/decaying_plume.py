@@ -9,6 +9,8 @@ That is exact where all the smoke at a receptor has the same age, as from a poin
 source the ages differ, and the result is a little too low for a rate above the probe's.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gridemis.dispersion.builtin.daytime_decay import DECAY_RATES_S1
@@ -18,8 +20,8 @@ from gridemis.dispersion.builtin.plume import Plume
 PROBE_S1 = 4e-5
 # The logarithm needs a ratio above zero.
 _LEAST_RATIO = 1e-6
-# In µg/m³ for 1 g/s. A smaller value counts as nothing.
-_LEAST_VALUE = 1e-15
+# A smaller value for 1 g/s, in µg/m³ or in s/m², counts as nothing.
+_LEAST_VALUE = 1e-20
 # So many receptors' values stay in the processor's cache.
 _BLOCK_RECEPTORS = 512
 
@@ -62,14 +64,27 @@ class DecayingPlume(Plume):
         inert = self._inert.values(hours)
         sums[0] += np.einsum("ch,ohr->ocr", rates[:, hours], inert)
         probe = self._probe.values(hours)
+        weights = rates[:, hours].astype(np.float32)
         for start in range(0, inert.shape[-1], _BLOCK_RECEPTORS):
             block = np.s_[..., start : start + _BLOCK_RECEPTORS]
-            sums[1:][block] += _decayed_sums(rates[:, hours], inert[block], probe[block])
+            for total, left in zip(sums[1:], _decayed(inert[block], probe[block]), strict=True):
+                total[block] += np.einsum("ch,ohr->ocr", weights, left)
         return np.concatenate(sums)
 
+    def cross_sections(
+        self, hours: np.ndarray, distances_m: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """See `Plume.cross_sections`. V is given with no decay by day, and then for each rate."""
+        flows, sigma_y_m, inert = self._inert.cross_sections(hours, distances_m)
+        v_s_m2 = np.tile(inert, (self.outputs, 1, 1))
+        if (is_day := self._is_day[hours]).any():
+            probe = self._probe.cross_sections(hours[is_day], distances_m)[2]
+            v_s_m2[1:, is_day] = list(_decayed(inert[is_day], probe))
+        return flows, sigma_y_m, v_s_m2
 
-def _decayed_sums(rates: np.ndarray, inert: np.ndarray, probe: np.ndarray) -> np.ndarray:
-    """Rates of decay × outputs × rows of ``rates`` × receptors, summed over some hours of the day.
+
+def _decayed(inert: np.ndarray, probe: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the values at each rate of decay, from those with none and those with the probe's.
 
     Single precision is right to a millionth here, and several times as fast.
     """
@@ -77,10 +92,5 @@ def _decayed_sums(rates: np.ndarray, inert: np.ndarray, probe: np.ndarray) -> np
     log_ratio = np.log(np.clip(ratio, _LEAST_RATIO, 1).astype(np.float32))
     # The far tail of a plume would be too small for single precision, and slow to work with.
     values = np.where(inert > _LEAST_VALUE, inert, 0).astype(np.float32)
-    weights = rates.astype(np.float32)
-    sums = []
     for decay_s1 in DECAY_RATES_S1:
-        left = np.exp(log_ratio * np.float32(decay_s1 / PROBE_S1))
-        left *= values
-        sums.append(np.einsum("ch,ohr->ocr", weights, left))
-    return np.array(sums)
+        yield values * np.exp(log_ratio * np.float32(decay_s1 / PROBE_S1))
