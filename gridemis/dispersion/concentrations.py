@@ -111,6 +111,7 @@ class ConcentrationFields:
         for name in {"source", "scenario"} & set(dataset.coords):
             dataset[name].attrs["long_name"] = name
         names = variable_names(self._pollutants)
+        variables = {}
         for suffix, dims, fields in [
             ("", ("y", "x"), self.total),
             ("_by_source", ("source", "y", "x"), self.by_source),
@@ -128,8 +129,8 @@ class ConcentrationFields:
                     attributes["comment"] = str(note)
                 shape = (*values.shape[:-1], grid.rows, grid.columns)
                 cells = values[..., : grid.size].reshape(shape)
-                dataset[f"{names[pollutant]}_{average}{suffix}"] = (dims, cells, attributes)
-        return dataset.assign_attrs(self.cell_attributes)
+                variables[f"{names[pollutant]}_{average}{suffix}"] = (dims, cells, attributes)
+        return dataset.assign(variables).assign_attrs(self.cell_attributes)
 
     def at_points(self) -> pd.DataFrame:
         """The rows of receptors.csv: each pollutant's totals at the named points and the rings."""
@@ -323,7 +324,6 @@ class DispersionModel:
         """Disperse every pollutant: in all, by source and by scenario."""
         setup = self.setup
         removals = self.removal_by_pollutant
-        nan_if_inactive = np.where(setup.receptors.active, 1, np.nan)
         results: dict[tuple[str, str], np.ndarray] = {}
         values: dict[tuple[str, str], np.ndarray] = {}
         # The maxima have no decay by day, so pollutants that differ only in that share them.
@@ -335,12 +335,14 @@ class DispersionModel:
             ]
             highs = self._highs(pollutants) if setup.spec.has_highs else ()
             for pollutant, average, by_case in chain(*means, highs):
-                results[pollutant, average] = by_case * nan_if_inactive
+                by_case[..., ~setup.receptors.active] = np.nan
+                results[pollutant, average] = by_case
             for name in pollutants:
                 values |= {
                     (name, average): results[name, average] for average in self.averages(name)
                 }
         is_spread = ~setup.has_peak & ~setup.is_detected
+        has_gap = setup.has_gap
         first_scenario = 1 + len(setup.emitters)
         by_scenario = {key: by_case[first_scenario:] for key, by_case in values.items()}
         return ConcentrationFields(
@@ -357,7 +359,7 @@ class DispersionModel:
                 for (pollutant, average), by_year in results.items()
                 if average in _DAILY_PERCENTILES
             },
-            with_gaps={name: self._sources_among(name, setup.has_gap) for name in removals},
+            with_gaps={name: self._sources_among(name, has_gap) for name in removals},
             at_operating_rate=[
                 name
                 for name in removals
@@ -392,7 +394,8 @@ class DispersionModel:
             tonnes = pd.DataFrame({"inventory_t": vector, "dispersed_t": vector * setup.dispersed})
             by_source = tonnes.groupby(setup.components["source"], sort=False).sum()
             tables.append(by_source.assign(pollutant=pollutant))
-        table = pd.concat(tables).reset_index().query("inventory_t > 0")
+        table = pd.concat(tables).reset_index()
+        table = table[table["inventory_t"] > 0]
         outside_t = table["inventory_t"] - table["dispersed_t"]
         outside_t = outside_t.where(outside_t > _ROUND_OFF * table["inventory_t"], 0.0)
         columns = ["source", "pollutant", "inventory_t", "dispersed_t"]
