@@ -10,7 +10,6 @@ from gridemis import diagnostics
 from gridemis.dispersion.concentrations import DispersionModel
 from gridemis.errors import InputError
 from gridemis.inventory import build
-from gridemis.inventory.estimate import Estimate
 from gridemis.inventory.pollutants.identity import standard_name
 from gridemis.pipeline.dispersion import model_with_release
 from gridemis.pipeline.emissions import Tables
@@ -80,19 +79,15 @@ def prepare_risk(project: Project, model: DispersionModel | None) -> RiskPlan:
     return RiskPlan(assessment, not_assessed, thresholds, people, monitored)
 
 
-def _tonnes(estimate: Estimate) -> pd.Series:
-    return pd.Series(estimate.tonnes()).groupby(estimate.pollutants()).sum()
-
-
 def _factor_ratios(project: Project, name: str, factor_set: str) -> Ratios:
     """How a source's tonnes of each pollutant change under another set of factors."""
     source = project.config.sources[name].model_copy(update={"factor_set": factor_set})
     with diagnostics.silenced():
         context = source_context(project.file, name, project.places)
-        other_t = _tonnes(build.estimate_source(source, context)).rename(standard_name)
+        other_t = build.estimate_source(source, context).tonnes_by_pollutant().rename(standard_name)
     return {
         (name, pollutant): other_t.get(standard_name(pollutant), tonnes) / tonnes
-        for pollutant, tonnes in _tonnes(project.sources.estimates[name]).items()
+        for pollutant, tonnes in project.sources.estimates[name].tonnes_by_pollutant().items()
         if tonnes > 0
     }
 

@@ -7,7 +7,7 @@ in order, so they do not depend on the number of workers.
 import os
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import Context, ContextVar
@@ -101,6 +101,17 @@ def _task(work: Callable[[Any], T], item: Any) -> tuple[T, list[Message]]:
     return Context().run(_with_warnings, work, item)
 
 
+def _in_order(start: Start, items: Iterable, workers: Workers) -> Iterator[Any]:
+    """Yield each item's result, with as many tasks under way as the workers should have."""
+    waiting: deque[Callable] = deque()
+    for item in items:
+        waiting.append(start(item))
+        if len(waiting) >= workers.width:
+            yield waiting.popleft()()
+    while waiting:
+        yield waiting.popleft()()
+
+
 def in_parallel(
     step: str, work: Callable[[Any], T], items: Iterable, count: int = 0
 ) -> Iterator[T]:
@@ -112,22 +123,26 @@ def in_parallel(
     workers = _workers.get() or Threads(cores())
     count = len(items) if isinstance(items, Sized) else count
 
-    def results(start: Start) -> Iterator[tuple[T, list[Message]]]:
-        waiting: deque[Callable] = deque()
-        for item in items:
-            waiting.append(start(item))
-            if len(waiting) >= workers.width:
-                yield waiting.popleft()()
-        while waiting:
-            yield waiting.popleft()()
-
     if count == 1 and isinstance(workers, Threads):
         workers = Threads(1)
     task_warnings: dict[Message, None] = {}
     # Libraries swap Python's warning filters in and out, which threads leave in a muddle. So the
     # filters are put back, and only then are the tasks' warnings issued.
     with warnings.catch_warnings(), workers.running(partial(_task, work)) as start:
-        for result, messages in diagnostics.track(step, results(start), count):
+        for result, messages in diagnostics.track(step, _in_order(start, items, workers), count):
             task_warnings |= dict.fromkeys(messages)
             yield result
     diagnostics.replay(task_warnings)
+
+
+def on_threads(work: Callable[[Any], T], items: Sequence) -> Iterator[T]:
+    """Yield ``work(item)`` for each item in order, always from this computer's own cores.
+
+    This is for quick work on large arrays, which would take longer to send than to do. The work
+    must not warn, and must not start tasks of its own.
+    """
+    workers = _workers.get()
+    most_threads = workers.count if isinstance(workers, Threads) else cores()
+    threads = Threads(min(most_threads, len(items) or 1))
+    with threads.running(work) as start:
+        yield from _in_order(start, items, threads)

@@ -4,7 +4,8 @@ A cell's draws are a weighted sum of the draws of a few components: weights @ dr
 not add, so they are taken in each cell, after that sum.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -12,9 +13,12 @@ from scipy import sparse
 
 from gridemis import diagnostics
 from gridemis.inventory.uncertainty.sampling import SourceDraws
+from gridemis.runtime.parallel import on_threads
 from gridemis.spatial.allocation import Allocation
 from gridemis.spatial.grids.cf_dataset import pollutant_variables
 from gridemis.spatial.sparse_shares import as_shares
+
+T = TypeVar("T")
 
 PERCENTILES = (5, 95)
 # A block of mixes × draws has about this many values, which bounds the memory.
@@ -72,23 +76,25 @@ class Mixes:
             probes.round(_SAME_MIX_DECIMALS) @ [1, 1j], return_index=True, return_inverse=True
         )
         self._mixes = mixes[first].astype(np.float32)
+        if self._mixes.nnz > _DENSE * len(first) * len(used):
+            self._mixes = self._mixes.toarray()
 
-    def blocks(self) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield the index of each block's first mix, and the block's mixes × draws."""
+    def summarised(self, summarise: Callable[[int, np.ndarray], T]) -> Iterator[T]:
+        """Yield ``summarise(index of the first mix, mixes × draws)`` for each block of mixes."""
         step = max(_CHUNK_VALUES // self._draws.shape[1], 1)
-        for start in range(0, self._mixes.shape[0], step):
-            some = self._mixes[start : start + step]
-            is_dense = some.nnz > _DENSE * some.shape[0] * some.shape[1]
-            yield start, (some.toarray() if is_dense else some) @ self._draws
+        return on_threads(
+            lambda start: summarise(start, self._mixes[start : start + step] @ self._draws),
+            range(0, self._mixes.shape[0], step),
+        )
 
 
 def cell_percentiles(weights: sparse.csr_array, draws: np.ndarray) -> np.ndarray:
     """Return the percentiles of each row of weights @ draws, as (percentile, row)."""
     mixes = Mixes(weights, draws)
-    result = np.zeros((weights.shape[0], len(PERCENTILES)))
-    by_mix = np.vstack([result[:0], *(_percentiles(values) for _, values in mixes.blocks())])
-    result[mixes.filled] = by_mix[mixes.mix] * mixes.sums[mixes.filled, None]
-    return result.T
+    result = np.zeros((len(PERCENTILES), weights.shape[0]), np.float32)
+    if blocks := list(mixes.summarised(lambda _, values: _percentiles(values))):
+        result[:, mixes.filled] = np.vstack(blocks)[mixes.mix].T * mixes.sums[mixes.filled]
+    return result
 
 
 def percentile_dataset(
@@ -102,12 +108,12 @@ def percentile_dataset(
     ``emitters`` gives the sources of each pollutant.
     """
     variables = {one.attrs["pollutant"]: n for n, one in pollutant_variables(emissions).items()}
-    dataset = emissions.drop_vars(variables.values())
+    maps: dict[str, tuple] = {}
     shares = allocation.weights.shares
     cells = allocation.weights.cells
     for pollutant in diagnostics.track("Percentile maps", variables, len(variables)):
         base = emissions[variables[pollutant]]
-        by_source = np.zeros((len(PERCENTILES), *base.shape))
+        by_source = np.zeros((len(PERCENTILES), *base.shape), np.float32)
         weights = []
         draws = []
         for source in emitters[pollutant]:
@@ -126,6 +132,6 @@ def percentile_dataset(
             attributes = base.attrs | {
                 "long_name": f"{percentile}th percentile of {base.attrs['long_name']}"
             }
-            dataset[name] = (("y", "x"), by_cell[index].reshape(base.shape[1:]), attributes)
-            dataset[f"{name}_by_source"] = (base.dims, by_source[index], attributes)
-    return dataset
+            maps[name] = (("y", "x"), by_cell[index].reshape(base.shape[1:]), attributes)
+            maps[f"{name}_by_source"] = (base.dims, by_source[index], attributes)
+    return emissions.drop_vars(variables.values()).assign(maps)

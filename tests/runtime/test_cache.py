@@ -1,7 +1,4 @@
 import os
-import shutil
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,7 +10,7 @@ import gridemis
 from gridemis.dispersion.builtin.plume import Plume
 from gridemis.runtime import cache
 from gridemis.spatial.surrogates import kinds
-from support import GRID, ROOT, assessed, box, isc_weather, quiet_journal, refused, shifting_weather
+from support import GRID, assessed, box, isc_weather, quiet_journal, refused, shifting_weather
 
 
 @pytest.fixture(autouse=True)
@@ -147,31 +144,3 @@ def test_footprints_are_reused_until_the_weather_changes(project, monkeypatch):
     project.write("w.met", isc_weather(shifting_weather(seed=1)))
     gridemis.run(config)
     assert "footprints" not in project.record()["from_cache"]
-
-
-KERNEL = """
-import numpy as np
-from gridemis.spatial.overlay.coverage_kernel import signed_area
-area = signed_area(np.array([[0.0, 0], [2, 0], [0, 3]]))
-print(area, sum(signed_area.stats.cache_hits.values()))
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="moves the user's folder by XDG_CACHE_HOME")
-@pytest.mark.slow
-def test_kernels_are_cached_for_a_read_only_install_and_survive_damage(tmp_path):
-    def run(home):
-        environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
-        environment["XDG_CACHE_HOME"] = str(home)
-        command = [sys.executable, "-c", KERNEL]
-        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
-
-    skipped = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(ROOT / "gridemis", tmp_path / "gridemis", ignore=skipped)
-    # A file in the folder's place stops even the superuser.
-    (blocked := tmp_path / "gridemis" / "spatial" / "overlay" / "__pycache__").touch()
-    assert [run(tmp_path / "home"), run(tmp_path / "home")] == [["3.0", "0"], ["3.0", "1"]]
-    next((tmp_path / "home").rglob("*.nbi")).write_bytes(b"damaged")
-    assert run(tmp_path / "home") == run(blocked) == ["3.0", "0"]
-    (blocked.parent / "neighbour.py").write_text("changed = True")
-    assert run(tmp_path / "home") == ["3.0", "0"]

@@ -153,9 +153,15 @@ def attribution(
     ``contributions`` has the metric at the receptors by "source" or "pollutant", and then by name.
     """
     for by, contributors in contributions.items():
-        means = {name: weights @ np.nan_to_num(values) for name, values in contributors.items()}
-        total = np.sum(list(means.values()), axis=0)
-        for name, mean in means.items():
-            share = mean / np.where(total > 0, total, np.nan)
-            rows = labels.assign(metric=metric, by=by, contributor=name, value=mean, share=share)
-            yield rows.dropna(subset="share")
+        if not contributors:
+            continue
+        means = np.array([weights @ np.nan_to_num(values) for values in contributors.values()])
+        total = means.sum(axis=0)
+        rows = labels.iloc[np.tile(np.arange(len(labels)), len(means))].assign(
+            metric=metric,
+            by=by,
+            contributor=np.repeat(np.array(list(contributors), object), len(labels)),
+            value=means.ravel(),
+            share=(means / np.where(total > 0, total, np.nan)).ravel(),
+        )
+        yield rows.dropna(subset="share")

@@ -53,7 +53,8 @@ def percentiles_and_chances(
     mixes = Mixes(maps, draws)
     statistics = np.zeros((len(percentiles) + len(thresholds), maps.shape[0]))
     order = np.argsort(mixes.mix, kind="stable")
-    for start, values in mixes.blocks():
+
+    def summarise(start: int, values: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
         values.sort(axis=1)
         first, end = np.searchsorted(mixes.mix, [start, start + len(values)], sorter=order)
         members = order[first:end]
@@ -61,10 +62,13 @@ def percentiles_and_chances(
         receptors = mixes.filled[members]
         # Receptors that mix the maps in the same proportions share a row, and differ by a scale.
         scales = mixes.sums[receptors]
-        for index, percentile in enumerate(percentiles):
-            statistics[index, receptors] = _percentile(values, rows, percentile) * scales
-        for index, threshold in enumerate(thresholds, len(percentiles)):
-            statistics[index, receptors] = _share_reaching(values, rows, threshold / scales)
+        return receptors, [
+            *(_percentile(values, rows, percentile) * scales for percentile in percentiles),
+            *(_share_reaching(values, rows, threshold / scales) for threshold in thresholds),
+        ]
+
+    for receptors, rows in mixes.summarised(summarise):
+        statistics[:, receptors] = rows
     return statistics
 
 
