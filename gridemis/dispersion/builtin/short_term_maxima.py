@@ -22,6 +22,8 @@ from gridemis.runtime.parallel import in_parallel
 
 # So many receptors' sums stay in the processor's cache.
 _BLOCK = 2048
+# A task covers about so many days, so that its maxima take far less time to send than to find.
+_DAYS_IN_A_TASK = 8
 
 
 @dataclass(frozen=True)
@@ -268,6 +270,16 @@ class ShortTermMaxima:
                     highest[receptors] = np.maximum(highest[receptors], total.max(axis=0))
         return maxima, day_means
 
+    def _task_maxima(self, chunks: list[slice]) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The `_chunk_maxima` of several chunks together, and each one's ranked days."""
+        maxima, day_means = self._chunk_maxima(chunks[0])
+        by_chunk = [day_means]
+        for chunk in chunks[1:]:
+            chunk_maxima, day_means = self._chunk_maxima(chunk)
+            np.maximum(maxima, chunk_maxima, out=maxima)
+            by_chunk.append(day_means)
+        return maxima, by_chunk
+
     def _day_mean(self, day: int) -> np.ndarray:
         """The first vector's mean of one day at each receptor, without its worst-case events."""
         responses, _ = self._responses(slice(24 * day, 24 * day + 24))
@@ -298,10 +310,13 @@ class ShortTermMaxima:
         highest_days = None
         if count := len(self._ranked_mixes):
             highest_days = HighestDays(self._year_of_day, count, self._receptor_count)
-        results = in_parallel("Highs", self._chunk_maxima, chunks)
-        for chunk, (chunk_maxima, day_means) in zip(chunks, results, strict=True):
-            np.maximum(maxima, chunk_maxima, out=maxima)
+        step = math.ceil(_DAYS_IN_A_TASK * 24 * len(chunks) / hours) if hours else 1
+        tasks = [chunks[start : start + step] for start in range(0, len(chunks), step)]
+        results = in_parallel("Highs", self._task_maxima, tasks)
+        for task, (task_maxima, by_chunk) in zip(tasks, results, strict=True):
+            np.maximum(maxima, task_maxima, out=maxima)
             if highest_days:
-                highest_days.add(days_of(chunk), day_means)
+                for chunk, day_means in zip(task, by_chunk, strict=True):
+                    highest_days.add(days_of(chunk), day_means)
         percentiles = self._percentiles(highest_days, maxima) if highest_days else None
         return np.tensordot(self._factors, maxima, 1), percentiles
