@@ -5,6 +5,7 @@ import sys
 from tempfile import TemporaryDirectory
 
 NAMES = [
+    "start",
     "coverage",
     "layers",
     "scaling",
@@ -17,6 +18,7 @@ NAMES = [
     "aermod",
     "risk",
     "report",
+    "cluster",
 ]
 
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")

@@ -1,39 +1,84 @@
-"""The Taiwan example with its report, beside the same run without it or without assumptions."""
+"""The demo: as it is, cold, again after an edit, with parts left out, and with six stations."""
 
+import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ruamel.yaml import YAML
+from benchmarks.taiwan import EXAMPLES, SIX_PLACES, example, station
+from benchmarks.timing import Cost, cost, row, run_of
 
-from benchmarks.risk import CONFIG
-from benchmarks.timing import best_costs, cold_cost, row, run_of
+# What the first release's demo took on the same computer. It had ISCST3's plume, and no decay.
+FIRST_RELEASE_S = 15
+
+
+def _first_run(folder: Path, config: dict, **environment: str) -> Cost:
+    """The cost of a run that finds the cache empty, and fills it."""
+    shutil.rmtree(folder / "cache", ignore_errors=True)
+    return _rerun(folder, config, **environment)
+
+
+def _rerun(folder: Path, config: dict, **environment: str) -> Cost:
+    config = config | {"outputs": config["outputs"] | {"folder": "out"}}
+    run = run_of(folder / "taiwan", config, cache=True)
+    return cost(run, GRIDEMIS_CACHE=str(folder / "cache"), **environment)
+
+
+def _with_edited_table(folder: Path) -> dict:
+    """The example, with more rice in the last row of its table."""
+    text = (EXAMPLES / "rice_2019.csv").read_text(encoding="utf-8")
+    (table := folder / "rice.csv").write_text(text.rsplit(",", 1)[0] + ",9000", encoding="utf-8")
+    config = example()
+    config["sources"]["paddy_burning"]["table"]["file"] = table
+    return config
+
+
+def _round(folder: Path) -> dict[str, Cost]:
+    no_report, no_assumptions, threshold, six_stations = (example() for _ in range(4))
+    no_report["outputs"]["report"] = False
+    no_assumptions["exposure"]["assumptions"] = False
+    threshold["exposure"]["zones"]["hazard_index"] = [0.5]
+    six_stations["dispersion"]["met"] = [station(folder, n) for n in range(len(SIX_PLACES))]
+    with TemporaryDirectory() as empty:
+        cold = _first_run(folder, example(), NUMBA_CACHE_DIR=empty)
+    return {
+        "cold": cold,
+        "no report": _first_run(folder, no_report),
+        "no assumptions": _first_run(folder, no_assumptions),
+        "six stations": _first_run(folder, six_stations),
+        "whole": _first_run(folder, example()),
+        "threshold": _rerun(folder, threshold),
+        "table": _rerun(folder, _with_edited_table(folder)),
+    }
 
 
 def main(rounds: int = 2) -> None:
-    config = YAML(typ="safe").load(CONFIG)
+    """Print the benchmark's rows."""
     with TemporaryDirectory() as name:
-        runs = [
-            run_of(Path(name, label), config | {"outputs": {"report": wanted}}, cache=cache)
-            for label, wanted, cache in [
-                ("bare", False, False),
-                ("whole", True, False),
-                ("again", True, True),
-            ]
-        ]
-        exposure = config["exposure"] | {"assumptions": False}
-        runs.append(run_of(Path(name, "one"), config | {"exposure": exposure, "outputs": {}}))
-        bare, whole, again, one_choice = best_costs(runs, rounds)
-        size_mb = Path(name, "outputs", "whole", "report.html").stat().st_size / 1e6
-        cold = cold_cost(runs[1])
-    added = whole.seconds / bare.seconds - 1
+        costs = [_round(Path(name)) for _ in range(rounds)]
+        size_mb = Path(name, "out", "report.html").stat().st_size / 1e6
+    best = {key: min((one[key] for one in costs), key=lambda one: one.seconds) for key in costs[0]}
+    ratios = {key: one.seconds / best["whole"].seconds for key, one in best.items()}
+    added = 1 / ratios["no report"] - 1
     row(
         "`gridemis demo` †",
-        whole,
+        best["whole"],
         f"its report adds {added:.0%}, in {size_mb:.1f} MB",
         {"25%": added < 0.25, "10 MB": size_mb < 10},
     )
-    ratio = whole.seconds / one_choice.seconds
+    ratio = 1 / ratios["no assumptions"]
     beside = f"with `assumptions.csv` it takes {ratio:.2f}× as long"
-    row("the same, with `assumptions: false` †", one_choice, beside, {"2×": ratio <= 2})
-    row("the same, on a cold start †", cold, "", {"60 s": cold.seconds < 60})
-    row("the same, from the cache †", again)
+    row("the same, with `assumptions: false` †", best["no assumptions"], beside, {"2×": ratio <= 2})
+    for key, work, goal, most in [
+        ("cold", "on a cold start", "1.7×", 1.7),
+        ("threshold", "again with a threshold changed", "⅓", 1 / 3),
+        ("table", "again with a table changed", "⅓", 1 / 3),
+    ]:
+        beside = f"{ratios[key]:.2f}× the demo's time"
+        row(f"the same, {work} †", best[key], beside, {goal: ratios[key] <= most})
+    six = best["six stations"]
+    row(
+        "the same, with six stations †",
+        six,
+        f"{ratios['six stations']:.2f}× the demo's time",
+        {f"{2 * FIRST_RELEASE_S} s": six.seconds < 2 * FIRST_RELEASE_S, "2 GB": six.gb < 2},
+    )

@@ -4,9 +4,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from ruamel.yaml import YAML
 
 import gridemis
+from benchmarks.taiwan import example
 from benchmarks.timing import Cost, best_times, cost, row, run_of
 from gridemis import diagnostics
 
@@ -15,7 +15,7 @@ CONFIG = Path(__file__).parents[1] / "configs" / "taiwan.yaml"
 
 def main() -> None:
     """Print the benchmark's row."""
-    config = YAML(typ="safe").load(CONFIG)
+    config = example()
     config["outputs"] = {"report": False}
     config["scenarios"] = {}
     # With toxics from both sources and an error in each row, no two cells have one mix of draws.
