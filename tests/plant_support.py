@@ -3,7 +3,7 @@
 from gridemis.config import load_config
 from gridemis.errors import Problems
 from gridemis.inventory.build import estimate_source
-from gridemis.pipeline.project import source_context
+from gridemis.pipeline.inputs.sources import source_context
 from support import assert_fits_the_schema
 
 

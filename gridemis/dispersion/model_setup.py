@@ -63,7 +63,7 @@ class DispersionInputs:
     has_zone: bool
     layers: list[float] | None
     program: Path | None
-    has_population: bool = False
+    has_population: bool
 
 
 def nearest_station(stations: Sequence[MetStation], lon: np.ndarray, lat: np.ndarray) -> np.ndarray:

@@ -9,7 +9,6 @@ import xarray as xr
 from gridemis import diagnostics
 from gridemis.dispersion.concentrations import ConcentrationFields, DispersionModel
 from gridemis.dispersion.decks.external_engine import ExternalEngine
-from gridemis.dispersion.model_setup import DispersionInputs
 from gridemis.dispersion.preparation import build_model, model_limits, weather_table
 from gridemis.dispersion.receptors import Receptors
 from gridemis.dispersion.site.bpip import Downwash
@@ -27,25 +26,20 @@ from gridemis.spatial.detections.days import calendar_days
 from gridemis.spatial.grids.cf_dataset import file_names
 
 
-def _inputs(project: Project) -> DispersionInputs:
-    assert project.dispersion
-    exposure = project.config.exposure
-    return replace(project.dispersion, has_population=bool(exposure and exposure.population))
-
-
 def prepare_dispersion(gridded: GriddedEmissions) -> DispersionModel:
     """The sources, receptors and weather, checked and ready to be dispersed."""
     project = gridded.project
     where = project.file.at("dispersion")
-    return build_model(_inputs(project), gridded.allocation, project.scenarios, where)
+    assert project.dispersion
+    return build_model(project.dispersion, gridded.allocation, project.scenarios, where)
 
 
 def model_with_release(
-    gridded: GriddedEmissions | None, receptors: Receptors, release: str
+    gridded: GriddedEmissions, receptors: Receptors, release: str
 ) -> DispersionModel:
     """The run's model at these receptors, with its fires released in another way."""
-    assert gridded
-    inputs = _inputs(gridded.project)
+    inputs = gridded.project.dispersion
+    assert inputs
     sources = {name: with_release(keys, release) for name, keys in inputs.sources.items()}
     where = gridded.project.file.at("dispersion")
     model = build_model(replace(inputs, sources=sources), gridded.allocation, {}, where, receptors)

@@ -13,7 +13,8 @@ from gridemis.inventory import build
 from gridemis.inventory.pollutants.identity import standard_name
 from gridemis.pipeline.dispersion import model_with_release
 from gridemis.pipeline.emissions import Tables
-from gridemis.pipeline.project import Project, source_context
+from gridemis.pipeline.inputs.sources import source_context
+from gridemis.pipeline.project import Project
 from gridemis.pipeline.results import Concentrations, GriddedEmissions, Risk, stage_of
 from gridemis.risk.assessment import Assessor
 from gridemis.risk.assumptions.choices import Ratios, other_choices
@@ -107,7 +108,8 @@ def _assumptions(concentrations: Concentrations, risk: RiskTables) -> Tables:
         spec.toxicity_values,
         partial(_factor_ratios, project),
     )
-    model_with = partial(model_with_release, gridded, concentrations.fields.receptors)
+    receptors = concentrations.fields.receptors
+    model_with = partial(model_with_release, gridded, receptors) if gridded else None
     substances = project.exposure.substances
     variants = Variants(risk.assessor, concentrations.model, model_with, substances, metrics)
     return {"assumptions": assumptions_table(risk, variants, groups)}

@@ -14,6 +14,7 @@ from gridemis.risk.plan import CANCER, CHRONIC_METRICS, HAZARD_TARGET, MAIN_METR
 from gridemis.risk.responses.dispersed_sources import DispersedSources
 from gridemis.risk.responses.percentiles import required_reduction
 from gridemis.risk.tables import RiskTables
+from gridemis.spatial.allocation import town_depth
 
 
 def _contributions(risk: RiskTables, metric: str) -> dict[str, dict[str, np.ndarray]]:
@@ -86,7 +87,7 @@ def origins(risk: RiskTables) -> pd.DataFrame | None:
     if not (sources and risk.regions and risk.counter.people):
         return None
     places = risk.regions.places
-    town = places.holders[sources.component_places, by_region.town_depth(places)]
+    town = places.holders[sources.component_places, town_depth(places)]
     # A component that is known only by its county stays with the county.
     town = np.where(town >= 0, town, sources.component_places)
     frames = []

@@ -57,13 +57,14 @@ class Variants:
     assessor: that of the run itself.
     model: the run's model, or None if all its concentrations are another model's.
     with_release: returns the model with the fires released in another way, at the same receptors.
+        It too is None if there is no model.
     substances: the toxicity values of every source.
     metrics: the metrics that will be asked for.
     """
 
     assessor: Assessor
     model: DispersionModel | None
-    with_release: Callable[[str], DispersionModel]
+    with_release: Callable[[str], DispersionModel] | None
     substances: Substances
     metrics: Sequence[str]
     _kept: dict[tuple[object, ...], Any] = field(default_factory=dict)
@@ -77,8 +78,8 @@ class Variants:
 
     def _model(self, dispersal: _Dispersal) -> DispersionModel:
         release, decay = dispersal
+        assert self.model and self.with_release
         model = self._once(self.with_release, release) if release else self.model
-        assert model
         if decay is None:
             return model
         half_lives = {} if decay == "none" else decay

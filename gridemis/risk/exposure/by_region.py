@@ -11,6 +11,7 @@ from gridemis.read.places.hierarchy import Places
 from gridemis.read.tables.values.coordinates import regions_at_points
 from gridemis.risk.exposure.population import finest_regions
 from gridemis.risk.exposure.zones import PopulationCounter
+from gridemis.spatial.allocation import town_depth
 from gridemis.spatial.overlay.coverage import measure
 from gridemis.spatial.sparse_shares import as_shares
 
@@ -95,14 +96,6 @@ class RegionExposure:
             )
             frames.append(rows.dropna(subset="mean"))
         return pd.concat(frames, ignore_index=True)
-
-
-def town_depth(places: Places | None) -> int:
-    """Return the depth of the finest level, or of the level above it if that is the villages."""
-    if not places:
-        return 0
-    finest = len(places.levels) - 1
-    return finest - 1 if finest > 0 and places.levels[finest] == "village" else finest
 
 
 def _receptor_weights(

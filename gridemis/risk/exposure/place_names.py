@@ -11,7 +11,7 @@ from gridemis.constants import M_PER_KM
 from gridemis.messages import Message, Phrase, message
 from gridemis.read.crs import LONLAT, transform
 from gridemis.read.places.hierarchy import Places
-from gridemis.risk.exposure.by_region import town_depth
+from gridemis.spatial.allocation import town_depth
 
 _ELLIPSOID = Geod(ellps="WGS84")
 # A point that is nearer to a town than this counts as in it. No boundary file is more exact.
