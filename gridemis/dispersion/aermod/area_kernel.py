@@ -42,19 +42,18 @@ class _Tables(NamedTuple):
 
 @compiled
 def _fill_integrals(
-    tables: _Tables, lattice_m: np.ndarray, factor: float, sigma_y_m: np.ndarray, g: np.ndarray
+    first_nodes: np.ndarray, lengths: np.ndarray, values: np.ndarray, g: np.ndarray
 ) -> None:
-    """Fill in σy, and ``g`` with factor × V and its integral by the trapezoid rule."""
+    """Fill ``g`` with the values of some tables, and their integrals by the trapezoid rule."""
     row = 0
-    for table in range(len(tables.lengths)):
-        first = tables.first_nodes[table]
-        for node in range(first, first + tables.lengths[table]):
-            sigma_y_m[row] = tables.sections[MAIN_SIGMA_Y, row]
-            g[row, 0, 0] = factor * tables.sections[MAIN_V, row]
+    for table in range(len(lengths)):
+        first = first_nodes[table]
+        for node in range(first, first + lengths[table]):
+            g[row, 0, 0] = values[row]
             g[row, 0, 1] = 0.0
             if node > first:
-                mean = (g[row, 0, 0] + g[row - 1, 0, 0]) / 2
-                g[row, 0, 1] = g[row - 1, 0, 1] + mean * (lattice_m[node] - lattice_m[node - 1])
+                mean = (g[row, 0, 0] + g[row - 1, 0, 0]) / 2.0
+                g[row, 0, 1] = g[row - 1, 0, 1] + mean * (TABLE_M[node] - TABLE_M[node - 1])
             row += 1
 
 
@@ -120,8 +119,9 @@ def fill_values(
         tables = _shared_tables(edges, hours, group)
     else:
         tables = _own_tables(edges, hours, group, flows)
-    sigma_y_m = np.empty(tables.sections.shape[1])
+    sigma_y_m = tables.sections[MAIN_SIGMA_Y].astype(float)
     g = np.empty((len(sigma_y_m), 1, 2))
-    _fill_integrals(tables, TABLE_M, UG_PER_G / area_m2, sigma_y_m, g)
+    values = np.multiply(tables.sections[MAIN_V], UG_PER_G / area_m2, dtype=float)
+    _fill_integrals(tables.first_nodes, tables.lengths, values, g)
     plume = (sigma_y_m, g, tables.first_rows)
     tabulated_values(flows, edges, group.offsets_m, *plume, hours.rows, group.columns, out)

@@ -3,23 +3,27 @@
 The kernels are short loops over receptors, in single precision, with no branch and no call of the
 C library. So exp, log and the like are written out here. They are good to about six digits.
 
-A `compiled` kernel is called from Python. A `step` or a `formula` is compiled only as a part of a
-kernel, and stays a plain function for Python. A formula is inlined where it is used. In both, write
-2.0 and not 2, since numba takes an integer times a single to be a double.
+Singles. numba takes `2.0`, `PI` and every other Python float to be a double, and one double in a
+loop halves the width of its vectors. Writing `SINGLE(2.0)` everywhere would hide the equations, so
+the decorators here do it, with `_with_single_constants`. That gives two rules. Write 2.0 and not 2,
+since an integer times a single is a double too. And define a function below all that it uses.
+
+Time to compile. numba optimises a function again inside each of its callers, so deep calls are slow
+to compile. So Python makes the arrays and calls the `compiled` kernels in turn, each kernel makes
+one pass over some `BLOCK`, and it calls little but a `formula`. A run then compiles only the passes
+that it needs: an area on flat ground needs no rise and no terrain.
 """
 
 import math
+import threading
 from collections.abc import Callable
 from functools import cache
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from numba.extending import overload
 
 from gridemis.runtime.jit import kernel
-
-F = TypeVar("F", bound=Callable)
 
 SINGLE: Any = np.float32
 PI = math.pi
@@ -34,42 +38,82 @@ _MANTISSA_BITS = 23
 _EXPONENT_BIAS = 127
 _ROOT_HALF_PATTERN = int(SINGLE(math.sqrt(0.5)).view(np.int32))
 
+# A run of entries in a list of receptors, all of one hour. An index that is unsigned spares numba
+# the test for a negative one, which would keep a loop from using vectors.
+BLOCK = np.dtype([("hour", np.uint64), ("start", np.uint64), ("end", np.uint64)])
+MOST_IN_A_BLOCK = 256
+
+
+def _narrowed(value: object) -> object:
+    """A float as a single, also within a tuple. Anything else stays as it is."""
+    if type(value) is tuple:
+        return tuple(map(_narrowed, value))
+    return SINGLE(value) if type(value) is float else value
+
 
 def _with_single_constants(function: Callable) -> Callable:
-    """A copy of a function whose floats, written out or named in its module, are singles.
+    """A copy of a function in which `x * 2.0 + PI` means `x * SINGLE(2.0) + SINGLE(PI)`.
 
-    numba takes them to be doubles, and one double in a loop halves the width of its vectors.
+    Python keeps the numbers that a function writes out in its code's ``co_consts``, and looks
+    names up in its ``__globals__``. The copy has the same instructions, with narrowed copies of
+    those two. The module's own constants stay doubles.
+    """
+    numbers = tuple(map(_narrowed, function.__code__.co_consts))
+    names = {name: _narrowed(value) for name, value in function.__globals__.items()}
+    return FunctionType(function.__code__.replace(co_consts=numbers), names)
+
+
+def compiled(function: Callable) -> Any:
+    """Make a kernel that works in singles."""
+    return kernel(fastmath=True)(_with_single_constants(function))
+
+
+def formula(function: Callable) -> Any:
+    """Make a kernel that works in singles, and is inlined in the loops that call it."""
+    return kernel(fastmath=True, forceinline=True)(_with_single_constants(function))
+
+
+def blocks_of(counts: np.ndarray) -> np.ndarray:
+    """The `BLOCK` records of a list that has so many entries for each hour, hour after hour."""
+    per_hour = -(-counts // MOST_IN_A_BLOCK)
+    hour = np.repeat(np.arange(len(counts)), per_hour)
+    within_hour = np.arange(len(hour)) - (np.cumsum(per_hour) - per_hour)[hour]
+    hour_end = np.cumsum(counts)[hour]
+    start = hour_end - counts[hour] + within_hour * MOST_IN_A_BLOCK
+    blocks = np.empty(len(hour), BLOCK)
+    blocks["hour"] = hour
+    blocks["start"] = start
+    blocks["end"] = np.minimum(start + MOST_IN_A_BLOCK, hour_end)
+    return blocks
+
+
+class Scratch:
+    """Hands out arrays of singles with one column for each entry of a list of receptors.
+
+    Memory that is fresh from the system costs as much time as the kernels that fill it. So each
+    thread keeps one piece, and the arrays hold only until that thread makes its next `Scratch`.
     """
 
-    def narrowed(value: object) -> object:
-        if type(value) is tuple:
-            return tuple(map(narrowed, value))
-        return SINGLE(value) if type(value) is float else value
+    _ROWS = 48
+    _kept = threading.local()
 
-    code = function.__code__
-    code = code.replace(co_consts=tuple(map(narrowed, code.co_consts)))
-    names = {name: narrowed(value) for name, value in function.__globals__.items()}
-    return FunctionType(code, names)
+    def __init__(self, entries: int) -> None:
+        size = self._ROWS * entries
+        if len(getattr(self._kept, "memory", ())) <= size:
+            self._kept.memory = np.empty(size + 1, SINGLE)
+        self._free = self._kept.memory[:size].reshape(self._ROWS, entries)
 
+    def rows(self, count: int) -> np.ndarray:
+        """So many rows, which hold any values."""
+        taken, self._free = self._free[:count], self._free[count:]
+        assert len(taken) == count, "Raise Scratch._ROWS."
+        return taken
 
-def _part_of_kernel(function: F, is_inlined: bool) -> F:
-    options: Any = {"fastmath": True, "error_model": "numpy", "forceinline": is_inlined}
-    register = overload(function, jit_options=options, strict=False)
-    register(lambda *arguments: _with_single_constants(function))
-    return function
-
-
-compiled = kernel(fastmath=True)
-
-
-def step(function: F) -> F:
-    """Let kernels call a function."""
-    return _part_of_kernel(function, is_inlined=False)
-
-
-def formula(function: F) -> F:
-    """Let kernels call a function, which is inlined."""
-    return _part_of_kernel(function, is_inlined=True)
+    def filled(self, count: int, value: float) -> np.ndarray:
+        """So many rows, all of one value."""
+        taken = self.rows(count)
+        taken.fill(value)
+        return taken
 
 
 def in_singles(records: np.ndarray) -> np.ndarray:
@@ -84,13 +128,13 @@ def _single_record(record: np.dtype) -> np.dtype:
     return np.dtype(fields, align=True)
 
 
-@step
+@compiled
 def empty(count: int) -> np.ndarray:
     """An array of so many singles."""
     return np.empty(count, SINGLE)
 
 
-@step
+@compiled
 def filled(count: int, value: float) -> np.ndarray:
     """An array of so many singles, all of one value."""
     values = empty(count)

@@ -118,20 +118,21 @@ class AermodPlume(Plume):
         plumes["height_m"] = plumes["tip_height_m"] = release.height_m
         plumes["initial_sigma_y_m"] = release.sigma_y_m
         plumes["initial_sigma_z_m"] = release.sigma_z_m
-        plumes["is_area"] = release.kind == "area"
         plumes["decay_s1"] = self._decay_s1[hours]
         rise.fill_air_at_release(scales, profiles, plumes)
-        if self._exits is not None and release.kind == "point":
-            _fill_stack(plumes, release, *self._exits[hours].T)
-        elif release.kind == "point":
-            _fill_stack(plumes, release, release.gas_k, release.velocity_m_s)
-        rise.fill_final_rise(scales, profiles, plumes)
+        if release.kind == "point":
+            if self._exits is None:
+                _fill_stack(plumes, release, release.gas_k, release.velocity_m_s)
+            else:
+                _fill_stack(plumes, release, *self._exits[hours].T)
+            rise.fill_final_rise(scales, profiles, plumes)
+        rise.fill_flow(profiles, plumes)
         return scales, plumes, profiles
 
     def _plume_hours(self, hours: np.ndarray, rows: np.ndarray) -> PlumeHours:
         """Some rows of a list of hours, as the kernels take them."""
         scales, plumes, profiles = self.rise(hours[rows])
-        return PlumeHours(rows, in_singles(scales), in_singles(plumes), profiles)
+        return PlumeHours(self.release.kind, rows, in_singles(scales), in_singles(plumes), profiles)
 
     def cross_sections(
         self, hours: np.ndarray, distances_m: np.ndarray
@@ -141,7 +142,8 @@ class AermodPlume(Plume):
         sigma_y_m = np.empty((len(hours), len(distances_m)), SINGLE)
         vertical_s_m2 = np.empty_like(sigma_y_m)
         on_the_ground = np.zeros((FLAGPOLE + 1, 1), SINGLE)
-        for rows in _batches(np.arange(len(hours)), _MOST_BATCH_HOURS):
+        for some in _batches(len(hours), _MOST_BATCH_HOURS):
+            rows = np.arange(some.start, some.stop)
             plume_hours = self._plume_hours(hours, rows)
             sections = plume_hours.tables(on_the_ground, distances_m.astype(SINGLE))
             flows[rows] = plume_hours.flows()
@@ -154,19 +156,20 @@ class AermodPlume(Plume):
         hours = np.arange(len(self._layer.row))[hours]
         out = np.zeros((1, len(hours), self._receptor_count))
         valid = np.flatnonzero(self._layer.row[hours] >= 0)
-        for rows in _batches(valid, _MOST_BATCH_HOURS) if self._groups else ():
+        for some in _batches(len(valid), _MOST_BATCH_HOURS) if self._groups else ():
+            rows = valid[some]
             plume_hours = self._plume_hours(hours, rows)
             for group in self._groups:
                 cost = len(group.columns) * (_TABLE_COST if group.shares_table else 1)
                 most = math.ceil(_BATCH_VALUES / cost)
-                for batch in zip(*(_batches(part, most) for part in plume_hours), strict=True):
-                    self._fill_values(PlumeHours(*batch), group, out[0])
+                for batch in _batches(len(rows), most):
+                    self._fill_values(plume_hours.part(batch), group, out[0])
         return out
 
 
-def _batches(hours: np.ndarray, most: int) -> list[np.ndarray]:
-    """An array in pieces of nearly equal length, which is ``most`` or less."""
-    if len(hours) == 0:
+def _batches(count: int, most: int) -> list[slice]:
+    """So many hours in pieces of nearly equal length, which is ``most`` or less."""
+    if count == 0:
         return []
-    length = math.ceil(len(hours) / math.ceil(len(hours) / most))
-    return [hours[start : start + length] for start in range(0, len(hours), length)]
+    length = math.ceil(count / math.ceil(count / most))
+    return [slice(start, min(start + length, count)) for start in range(0, count, length)]

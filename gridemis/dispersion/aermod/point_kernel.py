@@ -30,7 +30,6 @@ from gridemis.dispersion.aermod.arithmetic import (
     exp,
     formula,
     log,
-    step,
 )
 from gridemis.dispersion.aermod.cross_sections import (
     MAIN_SIGMA_Y,
@@ -90,7 +89,8 @@ def _meandering_ug_m3(sections: np.ndarray, entry: int, distance_m: float) -> fl
 
 @compiled
 def _fill_meandering(
-    hours: PlumeHours,
+    rows: np.ndarray,
+    plumes: np.ndarray,
     group: ReceptorGroup,
     counts: np.ndarray,
     listed: np.ndarray,
@@ -107,8 +107,8 @@ def _fill_meandering(
     end = np.uint64(0)
     kept = np.uint64(0)
     for hour in range(len(counts)):
-        plume = hours.plumes[hour]
-        values = out[hours.rows[hour]]
+        plume = plumes[hour]
+        values = out[rows[hour]]
         start = end
         end += np.uint64(counts[hour])
         kept_before = kept
@@ -156,7 +156,7 @@ def _fill_listed(
     """Work out each of a list of receptors alone."""
     radial = hours.sections(group.places, counts, listed, group.places[DISTANCE].take(listed))
     straight = np.empty((3, len(listed)), SINGLE)
-    _fill_meandering(hours, group, counts, listed, radial, straight, out)
+    _fill_meandering(hours.rows, hours.plumes, group, counts, listed, radial, straight, out)
     sections = hours.sections(group.places, counts, listed, straight[0])
     _add_straight(hours.rows, group.columns, counts, listed, sections, straight, out)
 
@@ -167,7 +167,7 @@ def _bend(values: np.ndarray, node: int) -> float:
     return abs(values[node] - 2.0 * values[node + 1] + values[node + 2])
 
 
-@step
+@compiled
 def _hourly_table(sections: np.ndarray, first: int, nodes_m: np.ndarray) -> np.ndarray:
     """One hour's table, from the cross-sections that start at an entry.
 
@@ -217,7 +217,7 @@ def _interpolated(table: np.ndarray, row: int, position: float) -> float:
     return below + (position - SINGLE(node)) * (table[row, node + np.uint32(1)] - below)
 
 
-@step
+@compiled
 def _straight_from_table(
     table: np.ndarray, row: int, at_x: np.ndarray, y_m: np.ndarray
 ) -> np.ndarray:
@@ -234,7 +234,8 @@ def _straight_from_table(
 
 @compiled
 def _fill_from_tables(
-    hours: PlumeHours,
+    rows: np.ndarray,
+    plumes: np.ndarray,
     group: ReceptorGroup,
     nodes_m: np.ndarray,
     sections: np.ndarray,
@@ -255,14 +256,14 @@ def _fill_from_tables(
     is_rough = np.empty(receptors, np.uint8)
     rough = np.uint64(0)
     for hour in range(len(rough_counts)):
-        plume = hours.plumes[hour]
+        plume = plumes[hour]
         table = _hourly_table(sections, hour * len(nodes_m), nodes_m)
         count = np.uint64(0)
         for i in range(receptors):
             node = np.uint32(np.int32(at_r[i]))
             x_m, across_m = _along_and_across_m(plume, offsets_m[0, i], offsets_m[1, i])
             values[i] = _interpolated(table, _LOG_MEANDERING, at_r[i])
-            is_rough[i] = table[_ROUGHNESS, node] > SINGLE(_ROUGHEST)
+            is_rough[i] = table[_ROUGHNESS, node] > _ROUGHEST
             inside[count] = i
             at_x[count] = x_m
             y_m[count] = across_m
@@ -276,8 +277,8 @@ def _fill_from_tables(
             for k in range(count):
                 i = inside[k]
                 values[i] += (1 - _interpolated(table, _MEANDER_SHARE, at_r[i])) * straight[k]
-                is_rough[i] |= table[_ROUGHNESS, np.uint32(at_x[k])] > SINGLE(_ROUGHEST)
-        target = out[hours.rows[hour]]
+                is_rough[i] |= table[_ROUGHNESS, np.uint32(at_x[k])] > _ROUGHEST
+        target = out[rows[hour]]
         rough_before = rough
         for i in range(receptors):
             target[np.uint64(columns[i])] = values[i]
@@ -296,6 +297,6 @@ def fill_values(hours: PlumeHours, group: ReceptorGroup, out: np.ndarray) -> Non
         nodes = int(math.log(max(distances_m.max() / first_m, 1)) / _TABLE_STEP) + 4
         nodes_m = (first_m * np.exp(_TABLE_STEP * np.arange(nodes))).astype(SINGLE)
         sections = hours.tables(group.places, nodes_m)
-        _fill_from_tables(hours, group, nodes_m, sections, counts, listed, out)
+        _fill_from_tables(hours.rows, hours.plumes, group, nodes_m, sections, counts, listed, out)
         listed = listed[: counts.sum()]
     _fill_listed(hours, group, counts, listed, out)

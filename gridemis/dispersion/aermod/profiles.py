@@ -1,26 +1,30 @@
 """Each hour's profiles of wind, turbulence and temperature.
 
 Similarity theory gives each profile's shape S(z), which is then fitted to what was measured.
-``measured`` is one quantity's (height, value) × levels, as in `scales.measurements`.
+
+``hours`` is a column of `HourlyScales` records, so that each field broadcasts against the heights
+z. Results are hours × heights. ``measured`` is hours × (height, value) × levels for one quantity,
+as in `scales.measurements`.
 """
 
-import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from gridemis.constants import VON_KARMAN
+from gridemis.dispersion.aermod.arithmetic import LEAST_EXPONENT
 from gridemis.dispersion.aermod.levels import (
     HEIGHTS_M,
     INTEGRAL,
     LEVELS,
     PROFILE_SHAPE,
-    QUANTITIES,
     SLOPE,
     VALUE,
-    integral_to,
-    level_below,
-    value_at,
+    integrals_to,
+    levels_below,
+    values_at,
 )
 from gridemis.dispersion.aermod.scales import (
     DRY_LAPSE_K_M,
@@ -33,12 +37,8 @@ from gridemis.dispersion.aermod.scales import (
     SURFACE_LAYER_M,
     THETA,
     WIND,
-    HourlyScales,
 )
 from gridemis.runtime.jit import compiled
-
-# Absent measurements are NaN, so this module is compiled without fast arithmetic.
-_step = register_jitable(error_model="numpy")
 
 # The logarithmic wind profile starts at so many roughness lengths.
 _CANOPY_PER_ROUGHNESS = 7
@@ -58,22 +58,25 @@ _SAME_HEIGHT_M = 0.1
 # Where the shape of G changes by no more than this, it is not used between two measurements.
 _EVEN_GRADIENT_K_M = 1e-4
 
+_DEPTHS_M = np.diff(HEIGHTS_M)
 
-@_step
-def stability_correction(ratio: float) -> float:
-    """The correction Ψ to the logarithmic wind profile, where ``ratio`` is z/L.
+
+def stability_correction(z: np.ndarray, obukhov_m: np.ndarray) -> np.ndarray:
+    """The correction Ψ to the logarithmic wind profile.
 
     stable (van Ulden and Holtslag 1985):   Ψ = −17 (1 − exp(−0.29 z/L))
     convective:   Ψ = 2 ln((1 + m)/2) + ln((1 + m²)/2) − 2 atan m + π/2,   m = (1 − 16 z/L)^¼
     """
-    if ratio > 0:
-        return -17 * (1 - math.exp(-0.29 * ratio))
-    m = math.sqrt(math.sqrt(1 - 16 * ratio))
-    return math.log((1 + m) ** 2 * (1 + m * m) / 8) - 2 * math.atan(m) + math.pi / 2
+    ratio = z / obukhov_m
+    is_stable = obukhov_m[:, 0] > 0
+    m = np.sqrt(np.sqrt(1 - 16 * ratio[~is_stable]))
+    correction = np.empty_like(ratio)
+    correction[is_stable] = -17 * (1 - np.exp(np.maximum(-0.29 * ratio[is_stable], LEAST_EXPONENT)))
+    correction[~is_stable] = np.log((1 + m) ** 2 * (1 + m * m) / 8) - 2 * np.arctan(m) + np.pi / 2
+    return correction
 
 
-@_step
-def _wind_shape_m_s(hour: HourlyScales, heights_m: np.ndarray) -> np.ndarray:
+def _wind_shape_m_s(hours: np.ndarray, z: np.ndarray) -> np.ndarray:
     """The wind's shape, from W(z) = (u*/k) (ln(z/z0) − Ψ(z/L) + Ψ(z0/L)).
 
     anemometer's height     z ≤ 7 z0              up to zi    above zi
@@ -81,298 +84,269 @@ def _wind_shape_m_s(hour: HourlyScales, heights_m: np.ndarray) -> np.ndarray:
     7 z0 or less            ur z / zr             W(z)        W(zi)
     between, as usual       W(7 z0) z / (7 z0)    W(z)        W(zi)
     """
-    canopy_m = _CANOPY_PER_ROUGHNESS * hour.roughness_m
-    lid_m = hour.rural_lid_m
-    at_roughness = stability_correction(hour.roughness_m / hour.rural_obukhov_m)
+    roughness_m = hours["roughness_m"]
+    canopy_m = _CANOPY_PER_ROUGHNESS * roughness_m
+    lid_m = hours["rural_lid_m"]
+    heights_m = np.hstack([roughness_m, canopy_m, np.clip(z, np.minimum(canopy_m, lid_m), lid_m)])
+    profile = np.log(heights_m) - stability_correction(heights_m, hours["rural_obukhov_m"])
+    similar_m_s = hours["rural_ustar_m_s"] / VON_KARMAN * (profile[:, 1:] - profile[:, :1])
+    canopy_m_s = similar_m_s[:, :1]
 
-    def similar_m_s(z: float) -> float:
-        correction = stability_correction(z / hour.rural_obukhov_m) - at_roughness
-        return hour.rural_ustar_m_s / VON_KARMAN * (math.log(z / hour.roughness_m) - correction)
-
-    aloft_m_s = similar_m_s(lid_m)
-    ground_m_s = 0.0
-    shear_s1 = similar_m_s(canopy_m) / canopy_m
-    if hour.wind_height_m > lid_m:
-        aloft_m_s = hour.wind_m_s
-        ground_m_s = shear_s1 * canopy_m
-        shear_s1 = 0.0
-    elif hour.wind_height_m <= canopy_m:
-        shear_s1 = hour.wind_m_s / hour.wind_height_m
-    shape = np.empty(len(heights_m))
-    for i in range(len(heights_m)):
-        z = heights_m[i]
-        if z <= canopy_m:
-            shape[i] = ground_m_s + shear_s1 * z
-        else:
-            shape[i] = similar_m_s(z) if z <= lid_m else aloft_m_s
-    return shape
+    anemometer_m = hours["wind_height_m"]
+    is_aloft = anemometer_m > lid_m
+    is_sheltered = anemometer_m <= canopy_m
+    shear_s1 = np.where(is_sheltered, hours["wind_m_s"] / anemometer_m, canopy_m_s / canopy_m)
+    within_m_s = np.where(is_aloft, canopy_m_s, shear_s1 * z)
+    above_m_s = np.where(is_aloft & (z > lid_m), hours["wind_m_s"], similar_m_s[:, 1:])
+    return np.where(z <= canopy_m, within_m_s, above_m_s)
 
 
-@_step
-def _fading(variance_m2_s2: float, progress: float) -> float:
+def _fading(variance_m2_s2: np.ndarray, progress: np.ndarray) -> np.ndarray:
     """A lateral variance that goes linearly to at most 0.25 m²/s², as progress goes from 0 to 1."""
-    excess = max(variance_m2_s2 - _LATERAL_VARIANCE_ALOFT_M2_S2, 0.0)
-    return variance_m2_s2 - excess * min(max(progress, 0.0), 1.0)
+    excess = np.maximum(variance_m2_s2 - _LATERAL_VARIANCE_ALOFT_M2_S2, 0)
+    return variance_m2_s2 - excess * np.clip(progress, 0, 1)
 
 
-@_step
-def convective_variances_m2_s2(z: float, wstar_m_s: float, lid_m: float) -> tuple[float, float]:
-    """The σv² and σw² that convection makes below a lid zc.
-
-    σv² = 0.35 w*² up to zc, and fades to at most 0.25 m²/s² at 1.2 zc
-    σw² = 1.6 w*² (z/zc)^⅔ up to 0.1 zc, 0.35 w*² up to zc, and 0.35 w*² exp(−6 (z/zc − 1)) above
-    """
-    mixed = 0.35 * wstar_m_s**2
-    ratio = z / lid_m
-    vertical = mixed
-    if z <= 0.1 * lid_m:
-        vertical = 1.6 * wstar_m_s**2 * ratio ** (2 / 3)
-    elif z > lid_m:
-        vertical = mixed * math.exp(-6 * min(ratio - 1, 10.0))
-    return _fading(mixed, (ratio - 1) / 0.2), max(vertical, _LEAST_VERTICAL_VARIANCE_M2_S2)
+def _convective_lateral_m2_s2(
+    z: np.ndarray, wstar_m_s: np.ndarray, lid_m: np.ndarray
+) -> np.ndarray:
+    """σv² = 0.35 w*² up to a lid zc, fading to at most 0.25 m²/s² at 1.2 zc."""
+    return _fading(0.35 * wstar_m_s**2, (z / lid_m - 1) / 0.2)
 
 
-@_step
-def _turbulence_shapes_m_s(
-    hour: HourlyScales, heights_m: np.ndarray, residual_m_s: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The shapes of σv and σw. Convective hours add `convective_variances_m2_s2` to these:
-
-    σv² = 3.6 u*² at the ground, and fades to at most 0.25 m²/s² at zm
-    σw² = 1.69 u*² max(0, 1 − z/zi) + (σr min(1, z/zi))², where σr is the residual σw above zi
-    """
-    sigma_v_m_s = np.empty(len(heights_m))
-    sigma_w_m_s = np.empty(len(heights_m))
-    stress_m2_s2 = hour.rural_ustar_m_s**2
-    for i in range(len(heights_m)):
-        z = heights_m[i]
-        ratio = min(z / hour.rural_lid_m, 1.0)
-        lateral = _fading(3.6 * stress_m2_s2, z / hour.mechanical_lid_m)
-        vertical = max(1.69 * stress_m2_s2 * (1 - ratio), _LEAST_VERTICAL_VARIANCE_M2_S2)
-        vertical += max((residual_m_s * ratio) ** 2, _LEAST_VERTICAL_VARIANCE_M2_S2)
-        if not hour.is_stable:
-            convective = convective_variances_m2_s2(z, hour.wstar_m_s, hour.convective_lid_m)
-            lateral += convective[0]
-            vertical += convective[1]
-        sigma_v_m_s[i] = math.sqrt(lateral)
-        sigma_w_m_s[i] = math.sqrt(vertical)
-    return sigma_v_m_s, sigma_w_m_s
+def _convective_vertical_m2_s2(
+    z: np.ndarray, wstar_m_s: np.ndarray, lid_m: np.ndarray
+) -> np.ndarray:
+    """σw² = w*² × 1.6 (z/zc)^⅔ up to 0.1 zc, 0.35 up to zc, and 0.35 exp(−6 (z/zc − 1)) above."""
+    rising = 1.6 * np.cbrt(z) ** 2 / np.cbrt(lid_m) ** 2
+    shape = np.where(z <= 0.1 * lid_m, rising, 0.35 * np.exp(-6 * np.clip(z / lid_m - 1, 0, 10)))
+    return np.maximum(wstar_m_s**2 * shape, _LEAST_VERTICAL_VARIANCE_M2_S2)
 
 
-@_step
-def _residual_sigma_w_m_s(lid_m: float, winds_m_s: np.ndarray, measured: np.ndarray) -> float:
+def _with_convection_m_s(
+    mechanical_m2_s2: np.ndarray, convective: Callable, hours: np.ndarray, z: np.ndarray
+) -> np.ndarray:
+    """The root of a variance, to which the convective hours add their own."""
+    rows = ~hours["is_stable"][:, 0]
+    scales = (hours["wstar_m_s"][rows], hours["convective_lid_m"][rows])
+    mechanical_m2_s2[rows] += convective(z if z.ndim == 1 else z[rows], *scales)
+    return np.sqrt(mechanical_m2_s2)
+
+
+def _sigma_v_shape_m_s(hours: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Shear makes σv² = 3.6 u*² at the ground, which fades to at most 0.25 m²/s² at zm."""
+    variance = _fading(3.6 * hours["rural_ustar_m_s"] ** 2, z / hours["mechanical_lid_m"])
+    return _with_convection_m_s(variance, _convective_lateral_m2_s2, hours, z)
+
+
+def _sigma_w_shape_m_s(hours: np.ndarray, residual_m_s: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Shear makes σw² = 1.69 u*² max(0, 1 − z/zi) + (σr min(1, z/zi))², with σr above zi."""
+    ratio = np.minimum(z / hours["rural_lid_m"], 1)
+    surface = 1.69 * hours["rural_ustar_m_s"] ** 2 * (1 - ratio)
+    variance = np.maximum(surface, _LEAST_VERTICAL_VARIANCE_M2_S2)
+    variance += np.maximum((residual_m_s * ratio) ** 2, _LEAST_VERTICAL_VARIANCE_M2_S2)
+    return _with_convection_m_s(variance, _convective_vertical_m2_s2, hours, z)
+
+
+def _residual_sigma_w_m_s(
+    lid_m: np.ndarray, winds_m_s: np.ndarray, measured: np.ndarray
+) -> np.ndarray:
     """σr: the mean of the σw that were measured at or above the lid, or else 0.02 u(zi)."""
-    total_m_s = 0.0
-    count = 0
-    for level in range(measured.shape[1]):
-        if measured[0, level] >= lid_m:
-            total_m_s += measured[1, level]
-            count += 1
-    if count:
-        return total_m_s / count
-    level = int(level_below(lid_m))
-    fraction = (lid_m - HEIGHTS_M[level]) / (HEIGHTS_M[level + 1] - HEIGHTS_M[level])
-    wind_m_s = winds_m_s[level] * (1 - fraction) + winds_m_s[level + 1] * fraction
-    return _RESIDUAL_SIGMA_W_PER_WIND * wind_m_s
+    level = levels_below(lid_m)
+    fraction = (lid_m - HEIGHTS_M[level]) / _DEPTHS_M[level]
+    wind_m_s = _Between(level, level + 1, fraction).line(winds_m_s)
+    is_aloft = measured[:, 0] >= lid_m
+    count = is_aloft.sum(axis=1, keepdims=True)
+    mean_m_s = measured[:, 1].sum(axis=1, keepdims=True, where=is_aloft) / np.maximum(count, 1)
+    return np.where(count > 0, mean_m_s, _RESIDUAL_SIGMA_W_PER_WIND * wind_m_s)
 
 
-@_step
-def _surface_gradient_k_m(hour: HourlyScales, height_m: float) -> float:
+def _surface_gradient_k_m(hours: np.ndarray, z: np.ndarray) -> np.ndarray:
     """G = θ* φ / (k z) for z ≥ 2 m, with φ = 1 + 5 z/L, or 0.74 + 4.7 z/L under ADJ_U*."""
-    z = max(height_m, _LOWEST_GRADIENT_M)
-    ratio = z / hour.rural_obukhov_m
-    similarity = 0.74 + 4.7 * ratio if hour.is_ustar_adjusted else 1 + 5 * ratio
-    return hour.theta_star_k * similarity / (VON_KARMAN * z)
+    z = np.maximum(z, _LOWEST_GRADIENT_M)
+    neutral = np.where(hours["is_ustar_adjusted"], 0.74, 1)
+    slope = np.where(hours["is_ustar_adjusted"], 4.7, 5)
+    return hours["theta_star_k"] / VON_KARMAN * (neutral / z + slope / hours["rural_obukhov_m"])
 
 
-@_step
-def _decline(hour: HourlyScales, above_m: float) -> float:
-    """The factor exp(−Δz / D) by which G declines over Δz, where D = 0.44 max(100 m, zi)."""
-    return math.exp(-min(above_m / (0.44 * max(SURFACE_LAYER_M, hour.rural_lid_m)), 50.0))
+def _decline(hours: np.ndarray, above_m: np.ndarray) -> np.ndarray:
+    """The factor exp(−Δz / D) by which G declines over Δz ≥ 0, where D = 0.44 max(100 m, zi)."""
+    depth_m = 0.44 * np.maximum(SURFACE_LAYER_M, hours["rural_lid_m"])
+    return np.exp(np.clip(-above_m / depth_m, LEAST_EXPONENT, 0))
 
 
-@_step
-def _stable_gradient_shape_k_m(hour: HourlyScales, height_m: float) -> float:
+def _stable_gradient_shape_k_m(hours: np.ndarray, z: np.ndarray) -> np.ndarray:
     """The shape of G: the surface layer's up to 100 m, declining above, and at least 0.002 K/m."""
-    gradient_k_m = _surface_gradient_k_m(hour, min(height_m, SURFACE_LAYER_M))
-    if height_m > SURFACE_LAYER_M:
-        gradient_k_m *= _decline(hour, height_m - SURFACE_LAYER_M)
-    return max(gradient_k_m, LEAST_STABLE_GRADIENT_K_M)
+    gradient_k_m = _surface_gradient_k_m(hours, np.minimum(z, SURFACE_LAYER_M))
+    gradient_k_m *= _decline(hours, z - SURFACE_LAYER_M)
+    return np.maximum(gradient_k_m, LEAST_STABLE_GRADIENT_K_M)
 
 
-@_step
-def _count(measured: np.ndarray) -> int:
-    """How many levels were measured."""
-    count = 0
-    while count < measured.shape[1] and not math.isnan(measured[0, count]):
-        count += 1
-    return count
+class _Between(NamedTuple):
+    """For each hour and height, the columns below and above it, and the fraction of the way up."""
+
+    below: np.ndarray
+    above: np.ndarray
+    fraction: np.ndarray
+
+    def ends(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values below and above, from hours × columns."""
+        hour = np.arange(len(values))[:, None]
+        return values[hour, self.below], values[hour, self.above]
+
+    def line(self, values: np.ndarray) -> np.ndarray:
+        """The broken line through the values."""
+        below, above = self.ends(values)
+        return below + self.fraction * (above - below)
 
 
-@_step
-def _neighbours(measured: np.ndarray, count: int, height_m: float) -> tuple[int, int, float]:
-    """The measured levels below and above a height, and the fraction of the way between them.
-
-    Beyond the ends, both are the nearest level.
-    """
-    above = 0
-    while above < count and measured[0, above] <= height_m:
-        above += 1
-    if above == 0 or above == count:
-        return max(above - 1, 0), max(above - 1, 0), 0.0
-    below_m = measured[0, above - 1]
-    return above - 1, above, (height_m - below_m) / (measured[0, above] - below_m)
-
-
-@_step
-def _with_measured_heights(measured: np.ndarray) -> np.ndarray:
-    """The heights at which a shape is needed: the 87 levels, and then those of the measurements."""
-    heights_m = np.empty(LEVELS + _count(measured))
-    for i in range(len(heights_m)):
-        heights_m[i] = HEIGHTS_M[i] if i < LEVELS else measured[0, i - LEVELS]
-    return heights_m
+def _between_measurements(measured: np.ndarray) -> _Between:
+    """Where the 87 levels lie among the measurements. Beyond the ends, both are the nearest."""
+    heights_m = measured[:, 0]
+    if np.isnan(heights_m[:, 1:]).all():
+        only = np.zeros((len(measured), 1), int)
+        return _Between(only, only, only)
+    passed = (heights_m[:, :, None] <= HEIGHTS_M).sum(axis=1)
+    last = np.maximum(np.isfinite(heights_m).sum(axis=1, keepdims=True) - 1, 0)
+    between = _Between(np.maximum(passed - 1, 0), np.minimum(passed, last), passed)
+    below_m, above_m = between.ends(heights_m)
+    depth_m = np.where(above_m > below_m, above_m - below_m, np.inf)
+    return between._replace(fraction=(HEIGHTS_M - below_m) / depth_m)
 
 
-@_step
-def _fit(shape: np.ndarray, measured: np.ndarray, values: np.ndarray) -> None:
-    """Fill ``values`` with S(z) M(z) / S′(z), or with S(z) where nothing was measured.
+def _fit(shape: Callable[[np.ndarray], np.ndarray], measured: np.ndarray) -> np.ndarray:
+    """S(z) M(z) / S′(z) at the 87 levels, or S(z) where nothing was measured.
 
     M and S′ are the broken lines through the measurements, and through the shape at their heights.
-    ``shape`` is S at `_with_measured_heights`.
     """
-    count = len(shape) - LEVELS
-    for level in range(LEVELS):
-        z = HEIGHTS_M[level]
-        values[level] = shape[level]
-        if count:
-            below, above, fraction = _neighbours(measured, count, z)
-            line = measured[1, below] * (1 - fraction) + measured[1, above] * fraction
-            shape_line = shape[LEVELS + below] * (1 - fraction) + shape[LEVELS + above] * fraction
-            values[level] *= line / shape_line
-            for nearest in (above, below):
-                if abs(z - measured[0, nearest]) <= _SAME_HEIGHT_M:
-                    values[level] = measured[1, nearest]
+    values = shape(HEIGHTS_M)
+    heights_m = measured[:, 0]
+    is_measured = np.isfinite(heights_m[:, :1])
+    if not is_measured.any():
+        return values
+    between = _between_measurements(measured)
+    values *= np.where(
+        is_measured, between.line(measured[:, 1]) / between.line(shape(heights_m)), 1
+    )
+    ends = zip(between.ends(heights_m), between.ends(measured[:, 1]), strict=True)
+    # The lower measurement wins.
+    for height_m, value in reversed(list(ends)):
+        np.copyto(values, value, where=abs(HEIGHTS_M - height_m) <= _SAME_HEIGHT_M)
+    return values
 
 
-@_step
-def _fill_stable_gradient(hour: HourlyScales, measured: np.ndarray, values: np.ndarray) -> None:
-    """Fill in G. It is fitted like any profile, and is at least 0.002 K/m, but for three cases.
+def _stable_gradient_k_m(hours: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """G, which is fitted like any profile, and is at least 0.002 K/m, but for three cases.
 
     Below the lowest measurement, it is the surface layer's. Between two at which the shape is
     nearly the same, it is linear. Above a highest one that is over 100 m, it declines from that.
     """
-    shape = _with_measured_heights(measured)
-    for i in range(len(shape)):
-        shape[i] = _stable_gradient_shape_k_m(hour, shape[i])
-    _fit(shape, measured, values)
-    count = len(shape) - LEVELS
-    for level in range(LEVELS if count else 0):
-        z = HEIGHTS_M[level]
-        below, above, fraction = _neighbours(measured, count, z)
-        if min(abs(z - measured[0, below]), abs(z - measured[0, above])) <= _SAME_HEIGHT_M:
-            continue
-        is_even = abs(shape[LEVELS + above] - shape[LEVELS + below]) <= _EVEN_GRADIENT_K_M
-        if z < measured[0, below]:
-            values[level] = _surface_gradient_k_m(hour, z)
-        elif below == above and measured[0, above] > SURFACE_LAYER_M:
-            values[level] = measured[1, above] * _decline(hour, z - measured[0, above])
-        elif below < above and is_even:
-            values[level] = measured[1, below] * (1 - fraction) + measured[1, above] * fraction
-        values[level] = max(values[level], LEAST_STABLE_GRADIENT_K_M)
+    shape = partial(_stable_gradient_shape_k_m, hours)
+    fitted = _fit(shape, measured)
+    if np.isnan(measured).all():
+        return fitted
+    z = HEIGHTS_M
+    between = _between_measurements(measured)
+    below_m, above_m = between.ends(measured[:, 0])
+    shape_below, shape_above = between.ends(shape(measured[:, 0]))
+    line = between.line(measured[:, 1])
+    is_beyond = between.below == between.above
+    cases = [
+        np.minimum(abs(z - below_m), abs(z - above_m)) <= _SAME_HEIGHT_M,
+        z < below_m,
+        is_beyond & (above_m > SURFACE_LAYER_M),
+        ~is_beyond & (abs(shape_above - shape_below) <= _EVEN_GRADIENT_K_M),
+    ]
+    values = [fitted, _surface_gradient_k_m(hours, z), line * _decline(hours, z - above_m), line]
+    return np.maximum(np.select(cases, values, fitted), LEAST_STABLE_GRADIENT_K_M)
 
 
-@_step
-def _convective_gradient_k_m(hour: HourlyScales, z: float) -> float:
+def _convective_gradient_k_m(hours: np.ndarray) -> np.ndarray:
     """G is 0 up to the lid, Gi in the 500 m above it, and 0.005 K/m higher up."""
-    if z <= hour.rural_lid_m:
-        return 0.0
-    return hour.gradient_aloft_k_m if z <= hour.rural_lid_m + _INVERSION_M else GRADIENT_ALOFT_K_M
+    above_m = HEIGHTS_M - hours["rural_lid_m"]
+    aloft_k_m = np.where(above_m <= _INVERSION_M, hours["gradient_aloft_k_m"], GRADIENT_ALOFT_K_M)
+    return aloft_k_m * (above_m > 0)
 
 
-@_step
-def _integrate(hour: HourlyScales, profile: np.ndarray) -> None:
-    """Fill in the integrals, from that of G the potential temperature, and then the slopes.
-
-    θ = Tr + 0.00977 (zT + zb) at the thermometer. The step from there down to a level takes the
-    mean G of the whole interval.
-    """
-    for quantity in range(GRADIENT + 1):
-        total = 0.0
-        for level in range(1, LEVELS):
-            mean = (profile[VALUE, level - 1, quantity] + profile[VALUE, level, quantity]) / 2
-            total += mean * (HEIGHTS_M[level] - HEIGHTS_M[level - 1])
-            profile[INTEGRAL, level, quantity] = total
-    start = int(level_below(hour.air_height_m))
-    gradient_k_m = (profile[VALUE, start, GRADIENT] + profile[VALUE, start + 1, GRADIENT]) / 2
-    theta_k = hour.air_k + DRY_LAPSE_K_M * (hour.air_height_m + hour.station_elevation_m)
-    theta_k -= gradient_k_m * (hour.air_height_m - HEIGHTS_M[start])
-    ground_k = theta_k - profile[INTEGRAL, start, GRADIENT]
-    for level in range(LEVELS):
-        profile[VALUE, level, THETA] = ground_k + profile[INTEGRAL, level, GRADIENT]
-    for level in range(LEVELS - 1):
-        per_m = 1 / (HEIGHTS_M[level + 1] - HEIGHTS_M[level])
-        for quantity in range(QUANTITIES):
-            change = profile[VALUE, level + 1, quantity] - profile[VALUE, level, quantity]
-            profile[SLOPE, level, quantity] = change * per_m
+def _rural_values(hours: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """Quantities × hours × levels, for all but θ. ``measured`` has all the quantities."""
+    values = np.empty((THETA, len(hours), LEVELS))
+    winds_m_s = _fit(partial(_wind_shape_m_s, hours), measured[:, WIND])
+    values[WIND] = np.maximum(winds_m_s, _LEAST_WIND_M_S)
+    values[FLOW] = _between_measurements(measured[:, FLOW]).line(measured[:, FLOW, 1])
+    residual_m_s = _residual_sigma_w_m_s(hours["rural_lid_m"], values[WIND], measured[:, SIGMA_W])
+    values[SIGMA_V] = _fit(partial(_sigma_v_shape_m_s, hours), measured[:, SIGMA_V])
+    values[SIGMA_W] = _fit(partial(_sigma_w_shape_m_s, hours, residual_m_s), measured[:, SIGMA_W])
+    stable = hours["is_stable"][:, 0]
+    values[GRADIENT] = _convective_gradient_k_m(hours)
+    values[GRADIENT, stable] = _stable_gradient_k_m(hours[stable], measured[stable, GRADIENT])
+    return values
 
 
-@_step
-def _fill_rural(hour: HourlyScales, measured: np.ndarray, profile: np.ndarray) -> None:
-    """Fill in one hour's values, but for θ. ``measured`` has all the quantities."""
-    values = profile[VALUE]
-    shape = _wind_shape_m_s(hour, _with_measured_heights(measured[WIND]))
-    _fit(shape, measured[WIND], values[:, WIND])
-    directions = _count(measured[FLOW])
-    for level in range(LEVELS):
-        values[level, WIND] = max(values[level, WIND], _LEAST_WIND_M_S)
-        below, above, fraction = _neighbours(measured[FLOW], directions, HEIGHTS_M[level])
-        turn_deg = measured[FLOW, 1, above] - measured[FLOW, 1, below]
-        values[level, FLOW] = measured[FLOW, 1, below] + fraction * turn_deg
-        values[level, GRADIENT] = _convective_gradient_k_m(hour, HEIGHTS_M[level])
-    residual_m_s = _residual_sigma_w_m_s(hour.rural_lid_m, values[:, WIND], measured[SIGMA_W])
-    for quantity in (SIGMA_V, SIGMA_W):
-        heights_m = _with_measured_heights(measured[quantity])
-        shape = _turbulence_shapes_m_s(hour, heights_m, residual_m_s)[quantity - SIGMA_V]
-        _fit(shape, measured[quantity], values[:, quantity])
-    if hour.is_stable:
-        _fill_stable_gradient(hour, measured[GRADIENT], values[:, GRADIENT])
-
-
-@_step
-def _add_town(hour: HourlyScales, values: np.ndarray) -> None:
+def _add_town(hours: np.ndarray, values: np.ndarray) -> None:
     """Add the town's own convection to σv² and σw², and make its mixed layer nearly neutral."""
-    for level in range(LEVELS):
-        z = HEIGHTS_M[level]
-        lateral, vertical = convective_variances_m2_s2(z, hour.urban_wstar_m_s, hour.urban_lid_m)
-        values[level, SIGMA_V] = math.sqrt(values[level, SIGMA_V] ** 2 + lateral)
-        values[level, SIGMA_W] = math.sqrt(values[level, SIGMA_W] ** 2 + vertical)
-        if z <= hour.urban_lid_m:
-            values[level, GRADIENT] = _URBAN_GRADIENT_K_M
+    town = (HEIGHTS_M, hours["urban_wstar_m_s"], hours["urban_lid_m"])
+    values[SIGMA_V] = np.sqrt(values[SIGMA_V] ** 2 + _convective_lateral_m2_s2(*town))
+    values[SIGMA_W] = np.sqrt(values[SIGMA_W] ** 2 + _convective_vertical_m2_s2(*town))
+    values[GRADIENT][hours["urban_lid_m"] >= HEIGHTS_M] = _URBAN_GRADIENT_K_M
 
 
 @compiled
-def fill_profiles(scales: np.ndarray, measured: np.ndarray, profiles: np.ndarray) -> None:
-    """Fill ``profiles``, which is all zeros, with a profile for each hour. See `levels`.
+def _fill_profiles(
+    values: np.ndarray, thermometer_m: np.ndarray, theta_k: np.ndarray, profiles: np.ndarray
+) -> None:
+    """Fill in the values and their integrals, from that of G the potential temperature, and slopes.
+
+    The step from the thermometer down to a level takes the mean G of the whole interval.
+    """
+    for hour in range(len(profiles)):
+        profile = profiles[hour]
+        for quantity in range(THETA):
+            profile[VALUE, 0, quantity] = values[quantity, hour, 0]
+        ground_k = theta_k[hour]
+        for level in range(LEVELS - 1):
+            depth_m = _DEPTHS_M[level]
+            for quantity in range(THETA):
+                below = values[quantity, hour, level]
+                above = values[quantity, hour, level + 1]
+                added = (below + above) / 2 * depth_m
+                profile[VALUE, level + 1, quantity] = above
+                profile[SLOPE, level, quantity] = (above - below) * (1 / depth_m)
+                profile[INTEGRAL, level + 1, quantity] = profile[INTEGRAL, level, quantity] + added
+            mean_k_m = (values[GRADIENT, hour, level] + values[GRADIENT, hour, level + 1]) / 2
+            profile[SLOPE, level, THETA] = mean_k_m
+            above_m = thermometer_m[hour] - HEIGHTS_M[level]
+            if above_m >= 0 and (above_m < depth_m or level == LEVELS - 2):
+                ground_k -= profile[INTEGRAL, level, GRADIENT] + mean_k_m * above_m
+        for level in range(LEVELS):
+            profile[VALUE, level, THETA] = ground_k + profile[INTEGRAL, level, GRADIENT]
+
+
+def _profiles(scales: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each hour's profile, as in `levels`. At the thermometer, θ = Tr + 0.00977 (zT + zb)."""
+    thermometer_m = scales["air_height_m"].copy()
+    theta_k = scales["air_k"] + DRY_LAPSE_K_M * (thermometer_m + scales["station_elevation_m"])
+    profiles = np.zeros((len(scales), *PROFILE_SHAPE))
+    _fill_profiles(np.ascontiguousarray(values), thermometer_m, theta_k, profiles)
+    return profiles
+
+
+def hourly_profiles(scales: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """A profile for each of some hours. See `levels`.
 
     It also completes ``scales`` with θi and the mixing distance xm = zi ū / σ̄w. Both means, and
     θi, are those of the rural layer.
     """
-    for index in range(len(scales)):
-        hour = scales[index]
-        profile = profiles[index]
-        _fill_rural(hour, measured[index], profile)
-        _integrate(hour, profile)
-        lid_m = hour.rural_lid_m
-        wind_per_sigma_w = integral_to(profile, WIND, lid_m) / integral_to(profile, SIGMA_W, lid_m)
-        hour.mixing_distance_m = wind_per_sigma_w * hour.lid_m
-        hour.lid_theta_k = value_at(profile, THETA, lid_m)
-        if hour.is_urban:
-            _add_town(hour, profile[VALUE])
-            _integrate(hour, profile)
-
-
-def hourly_profiles(scales: np.ndarray, measured: np.ndarray) -> np.ndarray:
-    """A profile for each of some hours. It completes their ``scales``, as in `fill_profiles`."""
-    profiles = np.zeros((len(scales), *PROFILE_SHAPE))
-    fill_profiles(scales, measured, profiles)
+    # A shape may be 0 at the ground, and so may the height of an instrument.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = _rural_values(scales[:, None], measured)
+    profiles = _profiles(scales, values)
+    integrals = integrals_to(profiles, scales["rural_lid_m"])
+    scales["mixing_distance_m"] = integrals[WIND] / integrals[SIGMA_W] * scales["lid_m"]
+    scales["lid_theta_k"] = values_at(profiles, scales["rural_lid_m"])[THETA]
+    is_urban = scales["is_urban"]
+    if is_urban.any():
+        urban_values = values[:, is_urban]
+        _add_town(scales[is_urban, None], urban_values)
+        profiles[is_urban] = _profiles(scales[is_urban], urban_values)
     return profiles

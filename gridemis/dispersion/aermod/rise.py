@@ -12,26 +12,28 @@ import numpy as np
 
 from gridemis.dispersion.aermod.arithmetic import (
     PI,
+    SINGLE,
     compiled,
     empty,
     filled,
     formula,
     power,
     sine,
-    step,
 )
-from gridemis.dispersion.aermod.levels import air_at, frequency_s1, sigma_w_at, value_at, wind_at
+from gridemis.dispersion.aermod.levels import air_at, frequency_s1, values_at
 from gridemis.dispersion.aermod.scales import (
     DRY_LAPSE_K_M,
     FLOW,
     GRADIENT,
     GRADIENT_ALOFT_K_M,
-    GRAVITY_M_S2,
     HIGHEST_LID_M,
+    LEAST_SIGMA_W_M_S,
+    SIGMA_W,
     THETA,
     WIND,
     HourlyScales,
 )
+from gridemis.meteorology.aermod.scales import GRAVITY_M_S2, LEAST_WIND_M_S
 
 # Briggs's distance to the final rise changes its formula at this buoyancy flux.
 _LARGE_BUOYANCY_M4_S3 = 55
@@ -61,7 +63,6 @@ class HourlyPlume(Protocol):
     penetrated_share, penetrated_rise_m: p and Rp.
     flow_sin, flow_cos: of the direction in which the plume travels, clockwise from north.
     is_stable: whether the source is in the stable regime.
-    is_area: whether the source is an area.
     """
 
     height_m: float
@@ -83,7 +84,6 @@ class HourlyPlume(Protocol):
     flow_sin: float
     flow_cos: float
     is_stable: bool
-    is_area: bool
 
 
 PLUME_RECORD = np.dtype(list(get_type_hints(HourlyPlume).items()), align=True)
@@ -112,7 +112,7 @@ def neutral_limit_m(wind_m_s: float, ustar_m_s: float, buoyancy: float, tip_m: f
     return 1.2 * length_m * power(tip_m / length_m + 1.2, 0.4)
 
 
-@step
+@formula
 def _penetration(
     hour: HourlyScales, plume: HourlyPlume, wind_m_s: float, gradient_k_m: float
 ) -> tuple[float, float]:
@@ -130,7 +130,7 @@ def _penetration(
     return share, room_m * (level if share == 1.0 else 0.75 * level + 0.5)
 
 
-@step
+@compiled
 def _stable_final_rise_m(
     hour: HourlyScales, plume: HourlyPlume, wind_m_s: float, frequency: float
 ) -> float:
@@ -162,7 +162,7 @@ def _air_of_rise(
     return (plume.wind_m_s + wind_m_s) / 2.0, frequency
 
 
-@step
+@compiled
 def _fill_stable_rise(hour: HourlyScales, plume: HourlyPlume, profile: np.ndarray) -> None:
     """Fill in Rf, and its distance xf = (u/n) atan2(n Fm, −Fb) with n = 0.7 N.
 
@@ -174,12 +174,8 @@ def _fill_stable_rise(hour: HourlyScales, plume: HourlyPlume, profile: np.ndarra
     rise_m = _stable_final_rise_m(hour, plume, wind_m_s, frequency)
     for substitution in range(1, _FINAL_SUBSTITUTIONS + 1):
         middle_m = plume.tip_height_m + rise_m / 2.0
-        wind_m_s, frequency = _air_of_rise(
-            plume,
-            wind_at(profile, middle_m),
-            value_at(profile, GRADIENT, middle_m),
-            value_at(profile, THETA, middle_m),
-        )
+        wind_m_s, _, gradient_k_m, theta_k = air_at(profile, middle_m)
+        wind_m_s, frequency = _air_of_rise(plume, wind_m_s, gradient_k_m, theta_k)
         before_m = rise_m
         rise_m = _stable_final_rise_m(hour, plume, wind_m_s, frequency)
         if abs(rise_m - before_m) < _FINAL_TOLERANCE * rise_m:
@@ -192,25 +188,21 @@ def _fill_stable_rise(hour: HourlyScales, plume: HourlyPlume, profile: np.ndarra
     plume.final_distance_m = wind_m_s / oscillation_s1 * angle
 
 
-@compiled
 def fill_air_at_release(scales: np.ndarray, profiles: np.ndarray, plumes: np.ndarray) -> None:
     """Fill in each hour's regime, and the air at hs, where Ta = θs − 0.00977 (hs + zb)."""
-    for index in range(len(plumes)):
-        hour = scales[index]
-        plume = plumes[index]
-        profile = profiles[index]
-        height_m = plume.height_m
-        plume.is_stable = hour.is_stable or height_m >= hour.lid_m
-        plume.wind_m_s = wind_at(profile, height_m)
-        plume.sigma_w_m_s = sigma_w_at(profile, height_m)
-        plume.gradient_k_m = value_at(profile, GRADIENT, height_m)
-        plume.theta_k = value_at(profile, THETA, height_m)
-        plume.air_k = plume.theta_k - DRY_LAPSE_K_M * (height_m + hour.station_elevation_m)
+    height_m = plumes["height_m"]
+    air = values_at(profiles, height_m)
+    plumes["is_stable"] = scales["is_stable"] | (height_m >= scales["lid_m"])
+    plumes["wind_m_s"] = np.maximum(air[WIND], LEAST_WIND_M_S)
+    plumes["sigma_w_m_s"] = np.maximum(air[SIGMA_W], LEAST_SIGMA_W_M_S)
+    plumes["gradient_k_m"] = air[GRADIENT]
+    plumes["theta_k"] = air[THETA]
+    plumes["air_k"] = air[THETA] - DRY_LAPSE_K_M * (height_m + scales["station_elevation_m"])
 
 
 @compiled
 def fill_final_rise(scales: np.ndarray, profiles: np.ndarray, plumes: np.ndarray) -> None:
-    """Fill in each hour's final rise, and the direction, which is the wind's at hs + Rf/2.
+    """Fill in a stack's final rise in each hour.
 
     In the convective regime, Rf = B(xb) is only nominal: the direct plume never levels off.
     """
@@ -219,9 +211,9 @@ def fill_final_rise(scales: np.ndarray, profiles: np.ndarray, plumes: np.ndarray
         plume = plumes[index]
         profile = profiles[index]
         buoyancy = plume.buoyancy_m4_s3
-        if buoyancy > 0 and plume.is_stable:
+        if plume.is_stable:
             _fill_stable_rise(hour, plume, profile)
-        elif buoyancy > 0:
+        else:
             plume.final_distance_m = buoyant_distance_m(buoyancy)
             plume.final_rise_m = bent_over_rise_m(
                 plume.final_distance_m, plume.wind_m_s, buoyancy, plume.momentum_m4_s2
@@ -229,10 +221,14 @@ def fill_final_rise(scales: np.ndarray, profiles: np.ndarray, plumes: np.ndarray
             plume.penetrated_share, plume.penetrated_rise_m = _penetration(
                 hour, plume, plume.wind_m_s, hour.gradient_aloft_k_m
             )
-        travel_height_m = min(plume.height_m + plume.final_rise_m / 2, HIGHEST_LID_M)
-        flow = math.radians(value_at(profile, FLOW, travel_height_m))
-        plume.flow_sin = math.sin(flow)
-        plume.flow_cos = math.cos(flow)
+
+
+def fill_flow(profiles: np.ndarray, plumes: np.ndarray) -> None:
+    """Fill in the direction in which the plume travels, which is the wind's at hs + Rf/2."""
+    height_m = np.minimum(plumes["height_m"] + plumes["final_rise_m"] / 2, HIGHEST_LID_M)
+    flow = np.radians(values_at(profiles, height_m)[FLOW])
+    plumes["flow_sin"] = np.sin(flow)
+    plumes["flow_cos"] = np.cos(flow)
 
 
 @formula
@@ -255,11 +251,18 @@ def oscillating_rise_m(
     return 2.66 * power(lift / (frequency * frequency * wind_m_s), 1 / 3)
 
 
-@step
+@compiled
 def _substitute(
-    hour: HourlyScales, plume: HourlyPlume, x_m: np.ndarray, air: np.ndarray
+    hour: HourlyScales,
+    plume: HourlyPlume,
+    profile: np.ndarray,
+    x_m: np.ndarray,
+    middles_m: np.ndarray,
 ) -> np.ndarray:
-    """min(Rf, R, `oscillating_rise_m`) at each distance, given the air half-way up the rise."""
+    """min(Rf, R, `oscillating_rise_m`) at each distance, in the air half-way up the rise."""
+    air = np.empty((THETA + 1, len(x_m)), SINGLE)
+    for i in range(len(x_m)):
+        air[WIND, i], _, air[GRADIENT, i], air[THETA, i] = air_at(profile, middles_m[i])
     rises_m = empty(len(x_m))
     buoyancy = plume.buoyancy_m4_s3
     for i in range(len(x_m)):
@@ -270,7 +273,7 @@ def _substitute(
     return rises_m
 
 
-@step
+@compiled
 def _gradual_rises_m(
     hour: HourlyScales, plume: HourlyPlume, profile: np.ndarray, x_m: np.ndarray
 ) -> np.ndarray:
@@ -284,7 +287,7 @@ def _gradual_rises_m(
     middles_m = filled(count, plume.height_m)
     is_settled = np.zeros(count, np.bool_)
     for substitution in range(_MOST_GRADUAL_SUBSTITUTIONS + 1):
-        next_m = _substitute(hour, plume, x_m, air_at(profile, middles_m))
+        next_m = _substitute(hour, plume, profile, x_m, middles_m)
         unsettled = 0
         for i in range(count):
             if not is_settled[i]:
@@ -301,31 +304,39 @@ def _gradual_rises_m(
     return rises_m
 
 
-@step
-def stable_rises_m(
-    hour: HourlyScales, plume: HourlyPlume, profile: np.ndarray, x_m: np.ndarray
-) -> np.ndarray:
-    """The rise in the stable regime: Rf from xf on, and min(B, `_gradual_rises_m`) nearer in."""
-    rises_m = filled(len(x_m), plume.final_rise_m)
+@compiled
+def fill_gradual_rises(
+    blocks: np.ndarray,
+    scales: np.ndarray,
+    plumes: np.ndarray,
+    profiles: np.ndarray,
+    x_m: np.ndarray,
+    rises_m: np.ndarray,
+    heights_m: np.ndarray,
+) -> None:
+    """Where a stable plume is nearer than xf, set its rise to min(B, `_gradual_rises_m`)."""
     near = np.empty(len(x_m), np.uint32)
     near_m = empty(len(x_m))
-    count = 0
-    for i in range(len(x_m)):
-        if x_m[i] < plume.final_distance_m:
-            near[count] = i
-            near_m[count] = x_m[i]
-            count += 1
-    if count == 0:
-        return rises_m
-    gradual_m = _gradual_rises_m(hour, plume, profile, near_m[:count])
-    for i in range(count):
-        limit_m = bent_over_rise_m(
-            near_m[i], plume.wind_m_s, plume.buoyancy_m4_s3, plume.momentum_m4_s2
-        )
-        gradual_m[i] = min(gradual_m[i], limit_m)
-    for i in range(count):
-        rises_m[near[i]] = gradual_m[i]
-    return rises_m
+    for block in blocks:
+        hour = scales[block.hour]
+        plume = plumes[block.hour]
+        count = 0
+        for i in range(block.start, block.end):
+            if x_m[i] < plume.final_distance_m:
+                near[count] = i
+                near_m[count] = x_m[i]
+                count += 1
+        if count == 0:
+            continue
+        gradual_m = _gradual_rises_m(hour, plume, profiles[block.hour], near_m[:count])
+        for k in range(count):
+            limit_m = bent_over_rise_m(
+                near_m[k], plume.wind_m_s, plume.buoyancy_m4_s3, plume.momentum_m4_s2
+            )
+            gradual_m[k] = min(gradual_m[k], limit_m)
+        for k in range(count):
+            rises_m[near[k]] = gradual_m[k]
+            heights_m[near[k]] = plume.tip_height_m + gradual_m[k]
 
 
 @formula
@@ -341,28 +352,31 @@ def lofting_m(hour: HourlyScales, plume: HourlyPlume, x_m: float) -> float:
     return time_s * math.sqrt(lift / section_m2)
 
 
-@step
-def convective_rises_m(
-    hour: HourlyScales, plume: HourlyPlume, x_m: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The direct plume's rise B(x), and the height c of its centre of mass.
+@compiled
+def fill_convective_rises(
+    blocks: np.ndarray,
+    scales: np.ndarray,
+    plumes: np.ndarray,
+    x_m: np.ndarray,
+    rises_m: np.ndarray,
+    centres_m: np.ndarray,
+) -> None:
+    """Fill in the direct plume's rise B(x), and the height c of its centre of mass.
 
     c = min(zi, h0 + B(x)) up to x1 = min(xb, 0.8 xm). It goes linearly from there to zi/2 at xm.
     """
-    wind_m_s = plume.wind_m_s
-    buoyancy = plume.buoyancy_m4_s3
-    momentum = plume.momentum_m4_s2
-    lid_m = hour.lid_m
-    tip_m = plume.tip_height_m
-    risen_at_m = min(plume.final_distance_m, 0.8 * hour.mixing_distance_m)
-    risen_to_m = min(lid_m, tip_m + bent_over_rise_m(risen_at_m, wind_m_s, buoyancy, momentum))
-    mixing_m = hour.mixing_distance_m - risen_at_m
-    rises_m = empty(len(x_m))
-    centres_m = empty(len(x_m))
-    for i in range(len(x_m)):
-        rise_m = bent_over_rise_m(x_m[i], wind_m_s, buoyancy, momentum)
-        mixed = min((x_m[i] - risen_at_m) / mixing_m, 1.0)
-        mixing_centre_m = risen_to_m + mixed * (lid_m / 2.0 - risen_to_m)
-        centres_m[i] = mixing_centre_m if mixed > 0.0 else min(lid_m, tip_m + rise_m)
-        rises_m[i] = rise_m
-    return rises_m, centres_m
+    for block in blocks:
+        hour = scales[block.hour]
+        plume = plumes[block.hour]
+        stack = (plume.wind_m_s, plume.buoyancy_m4_s3, plume.momentum_m4_s2)
+        lid_m = hour.lid_m
+        tip_m = plume.tip_height_m
+        risen_at_m = min(plume.final_distance_m, 0.8 * hour.mixing_distance_m)
+        risen_to_m = min(lid_m, tip_m + bent_over_rise_m(risen_at_m, *stack))
+        mixing_m = hour.mixing_distance_m - risen_at_m
+        for i in range(block.start, block.end):
+            rise_m = bent_over_rise_m(x_m[i], *stack)
+            mixed = min((x_m[i] - risen_at_m) / mixing_m, 1.0)
+            mixing_centre_m = risen_to_m + mixed * (lid_m / 2.0 - risen_to_m)
+            centres_m[i] = mixing_centre_m if mixed > 0.0 else min(lid_m, tip_m + rise_m)
+            rises_m[i] = rise_m

@@ -6,9 +6,9 @@ import numpy as np
 
 from gridemis.constants import VON_KARMAN
 from gridemis.errors import InputError
+from gridemis.meteorology.aermod.scales import GRAVITY_M_S2
 from gridemis.meteorology.hourly import Weather
 
-GRAVITY_M_S2 = 9.80616
 # g / cp: how fast dry air cools as it rises.
 DRY_LAPSE_K_M = 0.00977
 # The least gradient of potential temperature: in stable air, and above a mixed layer.

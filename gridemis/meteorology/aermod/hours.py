@@ -20,8 +20,6 @@ from gridemis.meteorology.hourly import HOUR, Weather, WeatherNote
 from gridemis.meteorology.preprocess import Observations
 from gridemis.meteorology.spec import SiteKeys
 
-# AERMET takes any lighter wind, but for a calm, as this.
-_LEAST_WIND_M_S = 0.2828
 # The wind profile holds only above this many roughness lengths.
 _LEAST_HEIGHT_IN_ROUGHNESS_LENGTHS = 7
 _THERMOMETER_M = 2.0
@@ -153,7 +151,7 @@ def _as_written(
 
 def _speed_m_s(speed_m_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The speed as AERMET takes it, and the same with NaN in a calm."""
-    windy_m_s = np.where(speed_m_s > 0, np.maximum(speed_m_s, _LEAST_WIND_M_S), np.nan)
+    windy_m_s = np.where(speed_m_s > 0, np.maximum(speed_m_s, scales.LEAST_WIND_M_S), np.nan)
     return np.where(speed_m_s == 0, 0, windy_m_s), windy_m_s
 
 

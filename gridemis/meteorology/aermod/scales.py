@@ -13,11 +13,13 @@ import numpy as np
 from gridemis.constants import PA_PER_HPA, SECONDS_PER_HOUR, VON_KARMAN
 from gridemis.meteorology.boundary_layer import stability_correction
 
-# The physical constants, as AERMET rounds them.
-_GRAVITY_M_S2 = 9.80616
+# The physical constants, as AERMET and AERMOD round them.
+GRAVITY_M_S2 = 9.80616
 _HEAT_CAPACITY_J_KG_K = 1004
 _GAS_CONSTANT_J_KG_K = 287.04
 _STEFAN_BOLTZMANN_W_M2_K4 = 5.67e-8
+# AERMET and AERMOD take any lighter wind, but for a calm, as this. It is √2 × the least σv.
+LEAST_WIND_M_S = 0.2828
 
 # Holtslag and van Ulden's constants of the radiation balance.
 _CLEAR_SUN_W_M2 = 990
@@ -69,7 +71,7 @@ class SurfaceAir:
 
     def heat_times_length_w_m(self, ustar_m_s: np.ndarray) -> np.ndarray:
         """H L = −ρ cp T u*³ / (k g), which is the definition of L."""
-        return -self.heat_capacity_j_m3_k * self.air_k * ustar_m_s**3 / (VON_KARMAN * _GRAVITY_M_S2)
+        return -self.heat_capacity_j_m3_k * self.air_k * ustar_m_s**3 / (VON_KARMAN * GRAVITY_M_S2)
 
 
 def standard_pressure_hpa(elevation_m: float) -> float:
@@ -217,7 +219,7 @@ def stable_scales(
         slope = 5.0
         height_m = depth_m = np.full(len(cloud), air.height_m)
     drag = VON_KARMAN / np.log(height_m / air.roughness_m)
-    buoyancy = slope * _GRAVITY_M_S2 / air.air_k
+    buoyancy = slope * GRAVITY_M_S2 / air.air_k
     critical_m_s = np.sqrt(4 * buoyancy * depth_m * scale_k / drag)
     ratio = critical_m_s / air.speed_m_s
     neutral_m_s = drag * air.speed_m_s
@@ -284,6 +286,6 @@ def convective_velocity_m_s(
     air: SurfaceAir, heat_w_m2: np.ndarray, lid_m: np.ndarray
 ) -> np.ndarray:
     """Deardorff's w* = (g H z / (ρ cp T))^⅓ in m/s, for an upward flux H under a lid at z."""
-    buoyancy_m2_s3 = _GRAVITY_M_S2 * heat_w_m2 / (air.heat_capacity_j_m3_k * air.air_k)
+    buoyancy_m2_s3 = GRAVITY_M_S2 * heat_w_m2 / (air.heat_capacity_j_m3_k * air.air_k)
     # AERMET's exponent is 0.333.
     return (buoyancy_m2_s3 * lid_m) ** 0.333

@@ -190,8 +190,11 @@ def test_a_plume_that_has_mixed_below_the_lid_carries_all_its_mass_round_a_ring(
 def test_the_reflections_keep_all_the_mass_between_the_ground_and_the_lid(sigma_z_m):
     z = np.linspace(0, 800, 201)
     same = np.ones(len(z), np.float32)
-    plume = (250 * same, 0 * same, 800 * same, sigma_z_m * same, 0.0)
-    per_m = vertical.reflected_per_m(z.astype(np.float32), *plume)
+    places = np.array([0 * z, 0 * z, 0 * z, z], np.float32)
+    plume = (250 * same, 0 * same, 800 * same, sigma_z_m * same, True)
+    per_m = 0 * same
+    blocks = arithmetic.blocks_of(np.array([len(z)]))
+    vertical.add_reflected(blocks, places, *plume, 0 * same, same, per_m)
     images = np.r_[250, -250] + 1600 * np.arange(-200, 201)[:, None]
     bells = np.exp(-0.5 * ((z[:, None] - images.ravel()) / sigma_z_m) ** 2)
     np.testing.assert_allclose(per_m, bells.sum(1) / (2 * np.pi) ** 0.5 / sigma_z_m, 1e-4, 1e-9)
@@ -199,7 +202,7 @@ def test_the_reflections_keep_all_the_mass_between_the_ground_and_the_lid(sigma_
 
 
 def test_the_two_draughts_have_no_mean_and_the_right_variance_and_skewness():
-    speeds = np.array(spreads.draughts_m_s(1.2, 2.0, 1.0))
+    speeds = np.array(spreads.draughts_m_s.plain(1.2, 2.0, 1.0))
     weights = speeds[::-1] / (speeds[::-1] - speeds)
     # A Gaussian with the mean w and the spread 2|w| has the moments w, 5 w² and 13 w³.
     moments = [weights @ speeds, weights @ (5 * speeds**2), weights @ (13 * speeds**3)]
@@ -208,11 +211,11 @@ def test_the_two_draughts_have_no_mean_and_the_right_variance_and_skewness():
 
 def test_the_written_out_functions_are_those_of_the_library():
     for x in np.linspace(-45, 45, 301):
-        assert arithmetic.exp(x) == pytest.approx(math.exp(x), rel=1e-5)
-        assert arithmetic.log(math.exp(x)) == pytest.approx(x, abs=1e-5)
-        assert arithmetic.normal_tail(x / 8) == pytest.approx(ndtr(-x / 8), abs=2e-6)
-        assert arithmetic.sine(x / 29) == pytest.approx(math.sin(x / 29), abs=1e-6)
-    assert arithmetic.exp(-50.0) == 0
+        assert arithmetic.exp.plain(x) == pytest.approx(math.exp(x), rel=1e-5)
+        assert arithmetic.log.plain(math.exp(x)) == pytest.approx(x, abs=1e-5)
+        assert arithmetic.normal_tail.plain(x / 8) == pytest.approx(ndtr(-x / 8), abs=2e-6)
+        assert arithmetic.sine.plain(x / 29) == pytest.approx(math.sin(x / 29), abs=1e-6)
+    assert arithmetic.exp.plain(-50.0) == 0
 
 
 @pytest.mark.parametrize("name", ["stack", "jet", "volume"])
