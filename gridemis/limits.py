@@ -30,6 +30,8 @@ CONFIG_VALUES = 100_000
 TONNES = 10**15
 DRAWS = 1_000_000
 ROW_DRAWS = 200_000_000
+# The rows of tanks or of loading in one source. Each is worked out by itself, for every draw.
+LIQUID_ROWS = 20_000
 
 # Dispersion and risk. RELEASES counts the discrete sources: points, volumes and areas.
 RECEPTORS = 2_000_000

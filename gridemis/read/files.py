@@ -2,11 +2,8 @@
 
 import glob
 import hashlib
-import io
 import os
 import shutil
-import zipfile
-import zlib
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,13 +12,14 @@ from fnmatch import fnmatch
 from functools import cached_property, lru_cache
 from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
-from typing import Annotated, Any, BinaryIO
+from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
-from gridemis import data, diagnostics, limits
+from gridemis import data, diagnostics
 from gridemis.errors import InputError, listing, suggestion
 from gridemis.messages import message
+from gridemis.read.archives import Archive, unpacking
 
 # A path with this prefix names a file that comes with the package.
 PACKAGED = "gridemis:"
@@ -40,7 +38,6 @@ _BESIDE = (
     ".tab",
     "-wal",
 )
-_UTF8_NAME_FLAG = 0x800
 
 # A file's path and size, and the times at which its content and its entry last changed.
 Stamp = tuple[Path, int, int, int]
@@ -114,10 +111,10 @@ class InputFile:
         with readable(self.name):
             return _sha256(parts)
 
-    def _archive(self) -> "_Archive":
-        with _unpacking(self.name):
+    def _archive(self) -> Archive:
+        with readable(self.name), unpacking(self.name):
             archive = _indexed_archive(_stamp(self.path))
-        _check_unpacked_size(self.name, archive.packed_bytes, archive.unpacked_bytes)
+        archive.check_size(self.name)
         return archive
 
     @cached_property
@@ -126,7 +123,7 @@ class InputFile:
         if self.member is None:
             return stamps, self._digest(self._parts())
         with readable(self.name):
-            return stamps, self._archive().checksum
+            return stamps, _archive_checksum(stamps[0])
 
     def _size(self) -> int:
         """The length in bytes of the file itself, unpacked and without its sidecar files."""
@@ -167,7 +164,8 @@ class InputFile:
             for name in archive.names_by_stem[stem.casefold()]:
                 target = Path(folder, "member" + name[len(stem) :].lower().replace(":", "_"))
                 with (
-                    _unpacking(self.name),
+                    readable(self.name),
+                    unpacking(self.name),
                     archive.zip_file.open(archive.members[name]) as packed,
                     target.open("wb") as unpacked,
                 ):
@@ -231,106 +229,14 @@ def readable(name: str) -> Iterator[None]:
         ) from error
 
 
-@contextmanager
-def _unpacking(name: str) -> Iterator[None]:
-    try:
-        with readable(name):
-            yield
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(
-            f"{name}: cannot be unpacked ({error}). Fetch or save it again, with no password."
-        ) from error
-
-
-def _check_unpacked_size(name: str, packed_bytes: int, unpacked_bytes: int) -> None:
-    allowed = max(limits.ZIP_RATIO * packed_bytes, limits.ZIP_RATIO_FREE_BYTES)
-    fix = "Unpack it yourself (save a workbook as CSV), and name the file that you need."
-    limits.enforce(name, unpacked_bytes, min(allowed, limits.UNZIPPED_BYTES), "unpacked bytes", fix)
-
-
-def _zip_sizes(archive: zipfile.ZipFile) -> tuple[int, int]:
-    """The bytes of all the members, packed and unpacked."""
-    members = archive.infolist()
-    return sum(info.compress_size for info in members), sum(info.file_size for info in members)
-
-
-@contextmanager
-def open_zip(source: Path | BinaryIO, name: str) -> Iterator[zipfile.ZipFile]:
-    """Open a zip archive, and refuse it if it would unpack to more than the limits allow."""
-    with _unpacking(name), zipfile.ZipFile(source) as archive:
-        _check_unpacked_size(name, *_zip_sizes(archive))
-        yield archive
-
-
-class _ReopenedFile(io.RawIOBase):
-    """A file that is open only during each read, since Windows locks a file that is open."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._position = 0
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        with self._path.open("rb") as stream:
-            stream.seek(self._position)
-            self._position = stream.seek(offset, whence)
-        return self._position
-
-    def tell(self) -> int:
-        return self._position
-
-    def read(self, size: int = -1) -> bytes:
-        with self._path.open("rb") as stream:
-            stream.seek(self._position)
-            block = stream.read(size)
-        self._position += len(block)
-        return block
-
-
-class _Archive:
-    """A zip archive that is listed and hashed once, however many of its members are read."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self.zip_file = zipfile.ZipFile(_ReopenedFile(path))
-        self.packed_bytes, self.unpacked_bytes = _zip_sizes(self.zip_file)
-        self.members = _members(self.zip_file)
-        # a.tif.aux.xml is listed under a, a.tif and a.tif.aux.
-        self.names_by_stem: dict[str, list[str]] = defaultdict(list)
-        for name in self.members:
-            for position in range(name.rfind("/") + 1, len(name)):
-                if name[position] == ".":
-                    self.names_by_stem[name[:position].casefold()].append(name)
-
-    @cached_property
-    def checksum(self) -> str:
-        """SHA-256 of the whole archive."""
-        return _sha256([self._path])
+@lru_cache(maxsize=8)
+def _indexed_archive(stamp: Stamp) -> Archive:
+    return Archive(stamp[0])
 
 
 @lru_cache(maxsize=8)
-def _indexed_archive(stamp: Stamp) -> _Archive:
-    return _Archive(stamp[0])
-
-
-def _members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
-    """Return the files in an archive, by their decoded names."""
-    members = {}
-    for info in archive.infolist():
-        name = info.filename
-        if not info.flag_bits & _UTF8_NAME_FLAG:
-            # Windows writes names in its own code page, and does not say so.
-            for encoding in ("utf-8", "cp950"):
-                try:
-                    name = info.filename.encode("cp437").decode(encoding)
-                    break
-                except UnicodeError:
-                    continue
-        if not info.is_dir() and not name.startswith("__MACOSX/"):
-            members[name.replace("\\", "/")] = info
-    return members
+def _archive_checksum(stamp: Stamp) -> str:
+    return _sha256([stamp[0]])
 
 
 def _inside_zip(file: InputFile, member: str, suffixes: Collection[str]) -> list[InputFile]:
@@ -384,6 +290,7 @@ def find_files(patterns: Iterable[Pattern], suffixes: Collection[str] | None) ->
     # Some file systems keep coarse times, or none for folders, so each search starts afresh.
     _folder_entries.cache_clear()
     _indexed_archive.cache_clear()
+    _archive_checksum.cache_clear()
     if suffixes is None:
         matches = (file for pattern in patterns for file in _matching(pattern.text, pattern.base))
         return list({file.path.resolve(): file for file in matches}.values())

@@ -4,7 +4,7 @@ import os
 import zipfile
 
 from gridemis import diagnostics
-from gridemis.read import files
+from gridemis.read import archives, files
 from gridemis.read.files import Pattern, find_files, warn_of_copies
 
 
@@ -45,7 +45,7 @@ def test_a_zip_of_tiles_is_listed_and_hashed_once(project, monkeypatch):
         for number in range(20):
             archive.writestr(f"v1.0/{number}.tif", str(number))
             archive.writestr(f"v1.0/{number}.tif.aux.xml", "beside")
-    listings = calls_to(monkeypatch, files, "_members")
+    listings = calls_to(monkeypatch, archives, "_members")
     hashes = calls_to(monkeypatch, files, "_sha256")
     for tile in named(project, "tiles.zip!*.tif"):
         tile.checksum()

@@ -1,7 +1,7 @@
 """The distributions that a config can give a number. Each is in the unit of that number."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -10,6 +10,9 @@ from gridemis import data
 from gridemis.errors import listing
 from gridemis.read.parse.numbers import parse_numbers
 from gridemis.settings import Settings
+
+if TYPE_CHECKING:
+    from gridemis.inventory.uncertainty import curves
 
 # The relative error of each TEDS data grade, taken as its 97.5th percentile.
 GRADES = data.table("factors/grades.csv").set_index("grade")["upper_error"].to_dict()
@@ -200,30 +203,24 @@ class Uncertain(Settings):
             figures = ", ".join(f"{value:.10g}" for value in figures)
         return f"{self.kind} ({figures})"
 
-    def _scipy_distribution(self, plain: float) -> Any:
-        """Return a scipy distribution, or the one value of a distribution that has no width."""
-        from scipy import stats  # Slow to import, and a plain run does not need it.
+    def _curve(self, plain: float) -> "curves.Curve | float":
+        """Return the distribution's curve, or its one value if it has no width."""
+        from gridemis.inventory.uncertainty import curves  # A plain run does not need scipy.
 
         if self.triangular or self.uniform:
-            low = self.ends[0]
-            width = self.ends[-1] - self.ends[0]
-            if self.triangular and width:
-                return stats.triang((self.triangular[1] - low) / width, low, width)
-            return stats.uniform(low, width) if width else low
-        if self.normal:
-            return (
-                stats.norm(self.normal.mean, self.normal.sd) if self.normal.sd else self.normal.mean
-            )
+            if self.ends[0] == self.ends[-1]:
+                return self.ends[0]
+            return curves.triangular(*self.ends) if self.triangular else curves.uniform(*self.ends)
+        if normal := self.normal:
+            return curves.normal(normal.mean, normal.sd) if normal.sd else normal.mean
         if half := self.half_normal:
-            sides = (0, np.inf) if half.max is None else (-np.inf, 0)
-            return stats.truncnorm(*sides, half.peak, half.sd) if half.sd else half.peak
+            lies_above = half.max is None
+            return curves.half_normal(half.peak, half.sd, lies_above) if half.sd else half.peak
         mean = plain
         sigma = grade_sigma(self.grade) if self.grade else 0.0
         if self.lognormal:
             mean, sigma = self.lognormal.mean_and_sigma()
-        return (
-            stats.lognorm(sigma, scale=mean * math.exp(-(sigma**2) / 2)) if mean * sigma else mean
-        )
+        return curves.lognormal(mean * math.exp(-(sigma**2) / 2), sigma) if mean * sigma else mean
 
     def quantiles(
         self, uniforms: np.ndarray, plain: float, high: float
@@ -236,10 +233,9 @@ class Uncertain(Settings):
         distribution function. ``plain`` is the mean for a grade. The second result is the
         probability that was cut off, 1 − (F(high) − F(0)).
         """
-        distribution = self._scipy_distribution(plain)
-        if isinstance(distribution, int | float):
-            return np.full(uniforms.shape, float(distribution)), 0.0
-        first, last = distribution.cdf([0, high])
-        return np.clip(distribution.ppf(first + uniforms * (last - first)), 0, high), 1 - (
-            last - first
-        )
+        curve = self._curve(plain)
+        if isinstance(curve, int | float):
+            return np.full(uniforms.shape, float(curve)), 0.0
+        first, last = curve.probability(np.array([0.0, high]))
+        kept = last - first
+        return np.clip(curve.value(first + uniforms * kept), 0, high), 1 - kept

@@ -46,11 +46,11 @@ class UncertaintySpec(Settings):
         and the key alone. So a new source changes no other source's draws, and sources that share a
         parameter share its draws.
         """
-        from scipy.stats import qmc  # Slow to import, and a plain run does not need it.
-
         stream = int.from_bytes(hashlib.sha256(key.encode()).digest()[:16])
-        sampler = qmc.LatinHypercube(count, rng=np.random.default_rng([self.seed, stream]))
-        return sampler.random(self.draws).T
+        [rng] = np.random.default_rng([self.seed, stream]).spawn(1)
+        offsets = rng.random((self.draws, count)).T
+        intervals = np.array([rng.permutation(self.draws) for _ in range(count)])
+        return (intervals + 1 - offsets) / self.draws
 
 
 def mean_of_runs(runs: np.ndarray, uniforms: np.ndarray) -> np.ndarray:

@@ -117,9 +117,7 @@ def rank_correlation(x: np.ndarray, y: np.ndarray) -> float:
 
     Ties get their mean rank. The result is 0 if x does not vary; y must vary.
     """
-    from scipy.stats import rankdata
-
-    return float(np.corrcoef(rankdata(x), rankdata(y))[0, 1]) if np.ptp(x) else 0.0
+    return float(np.corrcoef(pd.Series(x).rank(), pd.Series(y).rank())[0, 1]) if np.ptp(x) else 0.0
 
 
 def sensitivity_table(sources: Mapping[str, SourceDraws], totals: Totals) -> pd.DataFrame:
@@ -184,25 +182,28 @@ def allowable_table(inventory: pd.DataFrame, spread: pd.DataFrame, overall: floa
     """
     table = inventory[inventory["tonnes"] > 0].assign(category=inventory.get("category", ""))
     spread = spread.set_index(["source", "pollutant"])
-    drawn = (spread["p97.5"] - spread["p2.5"]) / 2 / spread["mean"]
+    drawn = ((spread["p97.5"] - spread["p2.5"]) / 2 / spread["mean"]).to_dict()
+    by_source = table.groupby(["pollutant", "source"], sort=False)["tonnes"].sum()
+    by_category: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+    sums = table.groupby(["pollutant", "source", "category"], sort=False)["tonnes"].sum()
+    for (pollutant, source, category), category_t in sums.items():
+        by_category[pollutant, source][category] = category_t
     rows = []
-    for pollutant, lines in table.groupby("pollutant", sort=False):
-        sources = lines.groupby("source", sort=False)["tonnes"].sum()
-        errors = drawn[[(source, pollutant) for source in sources.index]].to_numpy()
+    for pollutant, sources in by_source.groupby(level="pollutant", sort=False):
+        names = [source for _, source in sources.index]
+        errors = np.array([drawn[source, pollutant] for source in names])
         tonnes = sources.to_numpy()
         total_error = drawn.get((ALL, pollutant), errors[0])
         rows.append(
             (pollutant, ALL, "", tonnes.sum(), overall, total_error, overall_error(tonnes, errors))
         )
         for source, source_t, allowed, error in zip(
-            sources.index, tonnes, allowable_error(tonnes, overall), errors, strict=True
+            names, tonnes, allowable_error(tonnes, overall), errors, strict=True
         ):
             rows.append((pollutant, source, "", source_t, allowed, error, np.nan))
-            categories = (
-                lines[lines["source"] == source].groupby("category", sort=False)["tonnes"].sum()
-            )
+            categories = by_category[pollutant, source]
             if len(categories) > 1:
-                category_errors = allowable_error(categories.to_numpy(), allowed)
+                category_errors = allowable_error(np.array([*categories.values()]), allowed)
                 rows += [
                     (pollutant, source, name or "(none)", category_t, sigma, np.nan, np.nan)
                     for (name, category_t), sigma in zip(

@@ -166,13 +166,15 @@ class Matches:
     place: the row's region. It is NOWHERE if the row names none, and REFUSED if the name is
         unknown.
     regions: the ids of the regions of a row that stands for several. ``place`` is then the first.
-    reasons: why the row is refused.
+    causes: why the row is refused.
+    reasons: the same, with the config keys that mend it.
     is_part: whether the row is for an unidentified part of ``place``, and so is never its subtotal.
         That part is a village that no longer exists, or is given as "unknown".
     """
 
     place: np.ndarray
     regions: np.ndarray
+    causes: np.ndarray
     reasons: np.ndarray
     is_part: np.ndarray
 
@@ -234,17 +236,17 @@ class _Matcher:
                 return True
         return False
 
-    def reason(self, cells: list[Cell], failure: PlaceNotFoundError) -> str:
-        """Return the failure's message, with the config keys that mend it."""
-        if not (text := failure.unknown):
-            return str(failure)
+    def fix(self, cells: list[Cell], text: str) -> str:
+        """Return a space and the config keys that mend an unknown name, or else nothing."""
+        if not text:
+            return ""
         if not any(text == cell for _, cell in cells):
-            return f"{failure} It comes from names:, so correct it there."
+            return " It comes from names:, so correct it there."
         level = next(level for level, cell in cells if cell == text)
         label = next(column.label for column in self.columns if column.level == level)
         name = as_yaml(text.lstrip(". "))
         return (
-            f"{failure} Give its region with names: {{{name}: ...}}, or leave its rows out with "
+            f" Give its region with names: {{{name}: ...}}, or leave its rows out with "
             f"exclude: {{{as_yaml(label or level or 'place')}: {name}}}."
         )
 
@@ -326,7 +328,8 @@ def by_name(
     place_of = np.full(len(distinct), NOWHERE)
     regions = np.full(len(distinct), None, object)
     is_part = np.zeros(len(distinct), bool)
-    reasons = np.full(len(distinct), "", dtype=object)
+    causes = np.full(len(distinct), "", dtype=object)
+    fixes = np.full(len(distinct), "", dtype=object)
     options: list[list[int]] = [[] for _ in distinct]
     lost_villages = []
     for index, cells in enumerate(distinct):
@@ -341,9 +344,10 @@ def by_name(
                 continue
             place_of[index] = REFUSED
             options[index] = failure.candidates
-            reasons[index] = f"{cells[-1][1]} is no known place."
+            causes[index] = f"{cells[-1][1]} is no known place."
             if np.count_nonzero(place_of == REFUSED) <= _EXPLAINED_PLACES:
-                reasons[index] = matcher.reason(cells, failure)
+                causes[index] = str(failure)
+                fixes[index] = matcher.fix(cells, failure.unknown)
         else:
             place_of[index] = matched[0]
             regions[index] = _outermost(matched, places) if len(matched) > 1 else None
@@ -352,8 +356,9 @@ def by_name(
             )
     if any(kind_word(text) in LARGE_KINDS for text in matcher.loose):
         for index, text in _names_of_larger_units(matcher, distinct, place_of).items():
-            cause = f"{text} seems to be a larger place than {places.full_names[place_of[index]]}."
-            reasons[index] = matcher.reason(distinct[index], PlaceNotFoundError(cause, (), text))
+            region = places.full_names[place_of[index]]
+            causes[index] = f"{text} seems to be a larger place than {region}."
+            fixes[index] = matcher.fix(distinct[index], text)
             place_of[index] = REFUSED
             is_part[index] = False
             matcher.loose.pop(text, None)
@@ -365,7 +370,8 @@ def by_name(
     _warn_of_guesses(body, matcher, places)
     if lost_villages:
         _warn_of_lost_villages(body.name, lost_villages)
-    return Matches(place, regions[combination], reasons[combination], is_part[combination])
+    by_combination = (regions, causes, causes + fixes, is_part)
+    return Matches(place, *(values[combination] for values in by_combination))
 
 
 def _outermost(regions: Sequence[int], places: Places) -> tuple[int, ...]:

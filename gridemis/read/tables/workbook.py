@@ -14,7 +14,7 @@ import numpy as np
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from gridemis.errors import InputError, suggestion
-from gridemis.read.files import open_zip
+from gridemis.read.archives import open_zip
 from gridemis.read.tables import far_cells
 from gridemis.read.tables.delimited import Cells
 from gridemis.read.tables.far_cells import TABLE, KeptCells
@@ -255,7 +255,7 @@ def workbook_cells(raw: bytes, name: str, sheet: str | None) -> Iterator[Cells]:
         if raw.startswith(_OLE):
             yield from _read(raw, name, sheet, None)
         else:
-            with open_zip(io.BytesIO(raw), name) as archive:
+            with open_zip(raw, name) as archive:
                 yield from _read(raw, name, sheet, archive)
     except (CalamineError, ElementTree.ParseError, KeyError, IndexError) as error:
         raise InputError(

@@ -4,7 +4,7 @@ The quantities are in AP-42's own units, so that a reviewer can follow them: psi
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from gridemis import data, limits
-from gridemis.errors import InputError
-from gridemis.inventory.estimate import groups
+from gridemis.errors import InputError, Problems
+from gridemis.inventory.estimate import Entry, groups
 from gridemis.inventory.methods.facility import POLLUTANT
 from gridemis.inventory.parameters import Array
 from gridemis.inventory.pollutants.identity import molar_mass_g_mol, standard_name
@@ -36,8 +36,6 @@ _GAS_CONSTANT = 10.731
 _GASOLINE_SLOPE = 3.0
 # The contents of a mixture may miss 100% by this much.
 _ROUNDING = 0.01
-# Each row is worked out by itself, for every draw.
-_MOST_ROWS = 20_000
 _PACKAGED = data.table("plant/liquids.csv").set_index("pollutant")
 
 CONTENT = ColumnSpec(
@@ -223,7 +221,7 @@ def _substance(row: Any, total_content: float) -> Substance:
 
 
 def liquid_of(rows: pd.DataFrame, shared: Sequence[str]) -> Liquid:
-    """Return the liquid of one group of `by_liquid`, whose rows must agree in ``shared``."""
+    """Return the liquid of one mixture, whose rows must agree in ``shared``."""
     total = float(rows["content"].fillna(1.0).sum())
     if abs(total - 1) > _ROUNDING + 1e-9:
         raise refusal(
@@ -244,12 +242,21 @@ def liquid_of(rows: pd.DataFrame, shared: Sequence[str]) -> Liquid:
     return Liquid(substances, rows["stock"].iloc[0] == "crude")
 
 
-def by_liquid(rows: pd.DataFrame, where: str) -> Iterator[pd.DataFrame]:
-    """Yield the rows of each liquid.
+def entries_by_liquid(
+    rows: pd.DataFrame, entries_of: Callable[[pd.DataFrame], Iterable[Entry]], where: str
+) -> list[Entry]:
+    """Apply a function to the rows of each liquid, and raise the faults of all liquids together.
 
     Rows with a content below 100% are one mixture if they have the same facility and stack.
     """
-    limits.enforce(where, len(rows), _MOST_ROWS, "rows", "Split them among several sources.")
+    limits.enforce(
+        where, len(rows), limits.LIQUID_ROWS, "rows", "Split them among several sources."
+    )
     alone = np.where(rows["content"] < 1, -1, np.arange(len(rows)))
+    entries: list[Entry] = []
+    problems = Problems()
     for _, members in groups(rows.assign(alone=alone), "facility", "stack", "alone"):
-        yield rows.iloc[members]
+        with problems.collect():
+            entries += entries_of(rows.iloc[members])
+    problems.raise_any()
+    return entries

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridemis.errors import Problems
 from gridemis.inventory.estimate import Entry, Estimate, Term
 from gridemis.inventory.methods.facility import CONTROL, FacilitySource
 from gridemis.inventory.methods.plant import liquids
@@ -94,11 +93,6 @@ class Loading(FacilitySource):
             basis="loading loss", activity=rows["throughput"], activity_unit="m³"
         )
         inputs = self.load_parameters(context)
-        plain = plain_values(inputs)
-        entries: list[Entry] = []
-        problems = Problems()
-        for alike in liquids.by_liquid(rows, context.where):
-            with problems.collect():
-                entries += _entries(alike, plain)
-        problems.raise_any()
+        entries_of = partial(_entries, plain=plain_values(inputs))
+        entries = liquids.entries_by_liquid(rows, entries_of, context.where)
         return self.from_entries(rows, inputs, entries, context)

@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import AfterValidator
 
 from gridemis import data
-from gridemis.errors import InputError, Problems, listing, suggestion
+from gridemis.errors import InputError, listing, suggestion
 from gridemis.inventory.estimate import Entry, Estimate, Term
 from gridemis.inventory.methods.facility import CONTROL, FacilitySource
 from gridemis.inventory.methods.plant import liquids, tank_losses
@@ -292,12 +292,11 @@ class Tanks(FacilitySource):
         rows = liquids.with_pollutants(rows).assign(activity=rows["throughput"], activity_unit="m³")
         inputs = self.load_parameters(context)
         plain = plain_values(inputs)
-        entries: list[Entry] = []
-        problems = Problems()
-        for alike in liquids.by_liquid(rows, context.where):
-            with problems.collect():
-                entries += _entries(self._tank(alike, plain), alike, plain, context.days)
-        problems.raise_any()
+
+        def entries_of(liquid_rows: pd.DataFrame) -> Iterator[Entry]:
+            return _entries(self._tank(liquid_rows, plain), liquid_rows, plain, context.days)
+
+        entries = liquids.entries_by_liquid(rows, entries_of, context.where)
         return self.from_entries(rows, inputs, entries, context)
 
 

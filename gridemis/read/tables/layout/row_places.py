@@ -37,7 +37,7 @@ def locate_rows(columns: SheetColumns, frame: pd.DataFrame, places: Places | Non
     spec = columns.spec
     named = place_columns(columns)
     is_part = np.zeros(len(frame), bool)
-    reasons = np.full(len(frame), "", dtype=object)
+    causes = reasons = np.full(len(frame), "", dtype=object)
     regions = np.full(len(frame), None, object)
     if named and places:
         renaming = read_renaming(spec.names, places)
@@ -45,6 +45,7 @@ def locate_rows(columns: SheetColumns, frame: pd.DataFrame, places: Places | Non
         matches = match_rows.by_name(body, named, places, renaming, may_be_gone)
         frame["place"] = matches.place
         regions = matches.regions
+        causes = matches.causes
         reasons = matches.reasons
         is_part = matches.is_part
     elif spec.names and not places:
@@ -57,7 +58,7 @@ def locate_rows(columns: SheetColumns, frame: pd.DataFrame, places: Places | Non
     is_unknown = (frame["place"].to_numpy() == REFUSED) & (reasons != "")
     if (is_overruled := is_unknown & has_point).any():
         rows = at_rows(body.name, list(body.rows[is_overruled]))
-        cause = str(reasons[is_overruled][0]).partition(" Give its region")[0]
+        cause = causes[is_overruled][0]
         diagnostics.warn(message("tables.placed_by_point", rows=rows, cause=cause))
     frame["place"] = frame["place"].mask(has_point & pd.notna(regions), NOWHERE)
     if places:
