@@ -14,8 +14,17 @@ from gridemis import limits
 from gridemis.errors import InputError
 
 _UTF8_NAME_FLAG = 0x800
-# A password and an unknown kind of compression give a RuntimeError.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, UnicodeError)
+# A password and an unknown kind of compression give a RuntimeError. A damaged size of LZMA's
+# dictionary gives a MemoryError.
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    RuntimeError,
+    UnicodeError,
+    MemoryError,
+)
 
 
 @contextmanager
@@ -41,12 +50,15 @@ def _sizes(archive: zipfile.ZipFile) -> tuple[int, int]:
     return sum(info.compress_size for info in members), sum(info.file_size for info in members)
 
 
-@contextmanager
-def open_zip(raw: bytes, name: str) -> Iterator[zipfile.ZipFile]:
+def open_zip(raw: bytes, name: str) -> zipfile.ZipFile:
     """Open an archive in memory, and refuse it if it would unpack to more than the limits allow."""
-    with unpacking(name), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+    with unpacking(name):
+        archive = zipfile.ZipFile(io.BytesIO(raw))
         _check_sizes(name, *_sizes(archive))
-        yield archive
+        # A reader that stops at its last tag never reaches a member's checksum.
+        if damaged := archive.testzip():
+            raise zipfile.BadZipFile(f"{damaged} is damaged")
+    return archive
 
 
 class _ReopenedFile(io.RawIOBase):
@@ -112,6 +124,7 @@ def _members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
                     break
                 except UnicodeError:
                     continue
-        if not info.is_dir() and not name.startswith("__MACOSX/"):
-            members[name.replace("\\", "/")] = info
+        name = name.replace("\\", "/")
+        if name and not name.endswith("/") and not name.startswith("__MACOSX/"):
+            members[name] = info
     return members

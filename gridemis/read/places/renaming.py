@@ -135,7 +135,7 @@ def _from_table(pattern: Pattern, places: Places) -> list[_Pair]:
     with file.on_disk() as path, readable(file.name):
         raw = path.read_bytes()
     if is_workbook(raw):
-        cells = next(workbook_cells(raw, file.name, None))
+        cells = workbook_cells(raw, file.name, None)[0]
     else:
         cells = delimited_cells(raw, file.name, None, places.table["name"])
     pairs = _pairs(cells, file.name)

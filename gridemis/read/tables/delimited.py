@@ -31,7 +31,7 @@ class Cells:
     columns: the text of each column.
     how: how it was read (its encoding, delimiter, sheet or CRS), for the run's record.
     merged_down: the first cell of each merged range that was copied down, as (row, column, rows).
-    hides_percent_signs: true of xls, where a cell that shows 2.13% is read as 0.0213.
+    failed_formulas: the (row, column) of each cell that is empty because its formula has no result.
     numbers: the number by which messages call each row, where that is not its position + 1.
     open_last_row: how many cells the last line has, if no line break ends it.
     """
@@ -40,7 +40,7 @@ class Cells:
     columns: list[np.ndarray]
     how: dict[str, Any] = field(default_factory=dict)
     merged_down: list[tuple[int, int, int]] = field(default_factory=list)
-    hides_percent_signs: bool = False
+    failed_formulas: list[tuple[int, int]] = field(default_factory=list)
     numbers: np.ndarray | None = None
     open_last_row: int | None = None
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridemis import diagnostics, limits
 from gridemis.errors import InputError, Problems, at_rows, listing, suggestion
-from gridemis.messages import Message, Phrase, message
+from gridemis.messages import Message, message
 from gridemis.read.files import InputFile, find_files, readable, warn_of_copies
 from gridemis.read.gis import vector
 from gridemis.read.places.hierarchy import NOWHERE, Places
@@ -63,7 +63,7 @@ def open_table(
             raw, file.name, spec.encoding, _expected_words(fields, spec, places)
         )
         return cells, find_header(cells, fields, spec)
-    sheets = list(workbook_cells(raw, file.name, spec.sheet))
+    sheets = workbook_cells(raw, file.name, spec.sheet)
     filled = [cells for cells in sheets if any(column.any() for column in cells.columns)]
     if not filled:
         raise InputError(f"{file.name}: is empty. Name the file that holds the table.")
@@ -259,7 +259,7 @@ def _usable_rows(
         if kinds[names[0]] == "number" and (empty := _empty(frame, names)).any():
             fields = listing([name for name in names if name in frame], last="or")
             why = message("tables.no_value_of", fields=fields)
-            sheet.reading.leave_out(frame["row"][empty], Phrase(why.english, why.chinese))
+            sheet.reading.leave_out(frame["row"][empty], why.as_phrase())
             if not problems:
                 diagnostics.warn(_rows_left_out(sheet.name, frame[empty], fields, places))
             unplaced = frame["unplaced"].to_numpy()

@@ -1,13 +1,16 @@
 """What a stage asks of a table: its columns, their other names, their units and ranges."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from gridemis.constants import HOURS_PER_LEAP_YEAR
 from gridemis.read.parse.units import parse_unit
-from gridemis.read.text import fold, match_key
+from gridemis.read.text import clean, fold, match_key
+
+_BILINGUAL = re.compile(r"(.*[^\x00-\x7f])[\s(]*([ -~]+)")
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,10 @@ class ColumnSpec:
     is_recognised: bool = True
     # What two of its values have in common if they mean the same, as a pollutant's names do.
     identity: Callable[[str], str] | None = None
+    # Another unit is as usual as ours, so a column that states none gets a warning.
+    needs_unit: bool = False
+    # Percentages that are all this small or smaller were probably meant as fractions.
+    least_percent: float = 0.0
 
     @property
     def is_money(self) -> bool:
@@ -65,10 +72,15 @@ class ColumnSpec:
         return [f"{self.name}_{suffix}" for suffix, has_it in suffixes.items() if has_it]
 
     def choice(self, text: str) -> str | None:
-        """The choice that a cell names."""
+        """The choice that a cell names, in one language or in both: 水稻 Rice."""
         key = fold(match_key(text))
-        named = (c for c, words in self.choices.items() if key in map(fold, (c, *words)))
-        return next(named, None)
+        for choice, words in self.choices.items():
+            if key in map(fold, (choice, *words)):
+                return choice
+        if halves := _BILINGUAL.fullmatch(clean(text)):
+            chinese, english = (ColumnSpec.choice(self, half) for half in halves.groups())
+            return chinese if chinese == english else None
+        return None
 
 
 @dataclass(frozen=True)

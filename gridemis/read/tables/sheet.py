@@ -9,7 +9,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from gridemis.errors import Problems
+from gridemis import diagnostics
+from gridemis.errors import Problems, at_rows
+from gridemis.messages import message
 from gridemis.read.places import match_rows
 from gridemis.read.places.hierarchy import Places
 from gridemis.read.tables.delimited import Cells
@@ -73,9 +75,22 @@ def _unmerge_amounts(columns: SheetColumns) -> None:
     merged_rows = defaultdict(list)
     for top, position, height in body.cells.merged_down:
         if position in amounts and top >= body.header.rows.stop:
-            merged_rows[position].extend(range(top + 1, min(top + height, len(body.cells))))
+            merged_rows[position].extend(range(top + 1, top + height))
     for position, rows in merged_rows.items():
         body.rewrite(position, np.array(rows, int), "")
+
+
+def _warn_of_failed_formulas(columns: SheetColumns) -> None:
+    """Warn of the cells that are read, but are empty only because a formula has no result."""
+    body = columns.body
+    positions_by_column = defaultdict(list)
+    for position, column in body.cells.failed_formulas:
+        positions_by_column[column].append(position)
+    for column in sorted(positions_by_column.keys() & columns.used_positions):
+        if rows := body.rows[np.isin(body.positions, positions_by_column[column])].tolist():
+            label = body.header.columns[column].shown
+            where = at_rows(body.name, rows)
+            diagnostics.warn(message("tables.failed_formulas", rows=where, column=label))
 
 
 def _report_unread(columns: SheetColumns, fields: Sequence[ColumnSpec]) -> None:
@@ -122,6 +137,7 @@ def read_sheet(
     apply_filters(body, spec, columns.filter_column, partial(row_years, columns))
 
     columns = with_unit_columns(columns, fields)
+    _warn_of_failed_formulas(columns)
     if not is_joined:
         _report_unread(columns, fields)
     frame = field_frame(columns, decimal, is_joined)

@@ -1,5 +1,6 @@
+import re
 import zipfile
-from datetime import datetime
+from datetime import date, datetime, time
 from itertools import groupby
 
 import openpyxl
@@ -158,7 +159,7 @@ def ods_of(path, cells):
 # Each writer, with a far row and column that its format has.
 FORMATS = [
     ("t.xlsx", xlsx_of, 1_048_576, 16_384),
-    ("t.xls", xls_of, 65_536, 26),
+    ("t.xls", xls_of, 65_536, 256),
     ("t.ods", ods_of, 1_048_576, 16_384),
 ]
 TABLE = {(2, 1): "縣市", (2, 2): "面積", (3, 1): "雲林縣", (3, 2): 1.5}
@@ -213,6 +214,90 @@ def test_a_workbook_that_is_cut_short_is_refused(read, project, name, write):
     write(project.folder / name, TABLE | rows)
     whole = (project.folder / name).read_bytes()
     size = len(whole)
+    # xlwt ends a file with two unused entries of 128 bytes.
+    size -= 256 * name.endswith("xls")
     for length in {*range(0, size, size // 23), *range(0, size, 512), *range(size - 4, size)}:
         with refused(name):
             read(whole[:length], file=name)
+
+
+def texts(path):
+    [cells] = workbook_cells(path.read_bytes(), path.name, None)
+    return [cells.row(position) for position in range(len(cells))]
+
+
+def test_an_xls_cell_is_read_as_excel_shows_it(project):
+    shown = [
+        (0.0213, "0.00%", "2.13%"),
+        (5, '0"%"', "5"),
+        (datetime(2021, 5, 16, 8, 30), "yyyy-mm-dd hh:mm", "2021-05-16 08:30:00"),
+        (date(2021, 5, 16), "yyyy-mm-dd", "2021-05-16"),
+        (time(8, 30), "hh:mm", "08:30:00"),
+        (1.25, "[h]:mm", "1 day, 6:00:00"),
+        (1e12, "yyyy-mm-dd", "1000000000000"),
+        (True, "General", "True"),
+        ("007", "0%", "007"),
+    ]
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("a")
+    for column, (value, number_format, _) in enumerate(shown):
+        sheet.write(0, column, value, xlwt.easyxf(num_format_str=number_format))
+    book.save(str(project.folder / "t.xls"))
+    assert texts(project.folder / "t.xls") == [[text for *_, text in shown]]
+
+
+def test_an_ods_cell_is_read_as_it_is_shown_without_its_comment(project):
+    comment = "<office:annotation><text:p>note</text:p></office:annotation>"
+    cells = [
+        ('"percentage" office:value="0.0213"', "", "2.13%"),
+        ('"date" office:date-value="2021-05-16T08:30:00"', "", "2021-05-16 08:30:00"),
+        ('"time" office:time-value="PT08H30M00S"', "", "08:30:00"),
+        ('"string"', f"{comment}<text:p>a</text:p><text:p>b</text:p>", "a\nb"),
+        ('"string"', '<text:p><text:s text:c="2"/><text:span>a</text:span>b</text:p>', "  ab"),
+    ]
+    row = "".join(
+        f"<table:table-cell office:value-type={kind}>{content}</table:table-cell>"
+        for kind, content, _ in cells
+    )
+    write_ods(project.folder / "t.ods", f"<table:table-row>{row}</table:table-row>")
+    assert texts(project.folder / "t.ods") == [[text for *_, text in cells]]
+
+
+def test_an_ods_row_that_repeats_beyond_any_spreadsheet_is_refused(read, project):
+    row = f'<table:table-row table:number-rows-repeated="1048577">{ods_cell(1)}</table:table-row>'
+    write_ods(project.folder / "t.ods", row)
+    with refused("1,048,577 rows", "past the limit"):
+        read(file="t.ods")
+
+
+def rewrite_sheet(path, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, change(content) if "worksheets" in name else content)
+
+
+def test_a_far_row_whose_cells_have_no_address_adds_few_cells(read, project):
+    path = project.folder / "t.xlsx"
+    xlsx_of(path, {(0, 0): "縣市", (0, 1): "面積", (999_999, 0): "雲林縣", (999_999, 1): 2})
+    rewrite_sheet(path, lambda xml: re.sub(rb'<c r="\w+"', b"<c", xml))
+    assert len(texts(path)) < 2000
+    assert read(file="t.xlsx")[["area", "row"]].values.tolist() == [[2, 1_000_000]]
+
+
+def test_a_changed_byte_in_a_workbook_is_refused(read, project):
+    path = project.folder / "t.xlsx"
+    xlsx_of(path, TABLE)
+    rewrite_sheet(path, bytes)
+    with refused("t.xlsx", "damaged"):
+        read(path.read_bytes().replace(b">1.5<", b">2.5<"), file="t.xlsx")
+
+
+@pytest.mark.parametrize("content", ["#DIV/0!", "=B2/10"])
+def test_a_formula_without_a_result_gets_a_warning_if_its_column_is_read(read, project, content):
+    rows = [["縣市", "面積", "燃燒比率", "other"], ["雲林縣", 1, content, content]]
+    xlsx(project.folder / "t.xlsx", {"a": rows})
+    assert read(file="t.xlsx")["ratio"].isna().all()
+    assert project.warned("row 2", "燃燒比率", "formula")
+    assert not project.warned("other")

@@ -9,12 +9,13 @@ from gridemis import diagnostics
 from gridemis.errors import InputError, at_rows, listing
 from gridemis.messages import message
 from gridemis.read.parse.numbers import Numbers, decimal_marks, parse_numbers
-from gridemis.read.parse.units import Unit, parse_unit
+from gridemis.read.parse.units import Unit, parse_unit, unit_named
 from gridemis.read.tables.layout.body import SAMPLED_ROWS, TableBody
+from gridemis.read.tables.layout.columns import SET
 from gridemis.read.tables.layout.header import HeaderColumn
 from gridemis.read.tables.schema import ColumnSpec
 from gridemis.read.tables.spec import TableSpec
-from gridemis.read.tables.values.conversions import conversion
+from gridemis.read.tables.values.conversions import conversion, default_unit
 from gridemis.read.tables.values.stated_units import noted_multiplier, stated_unit
 from gridemis.read.tables.values.unit_columns import warn_of_rows_without_unit
 from gridemis.read.text import fold
@@ -94,11 +95,6 @@ def _question_ratio(
             f"{parsed.values[suspects][0]:g} could be a percentage or a fraction (0 to 1). "
             f"{fix}, or write the % sign."
         )
-    if unit and body.cells.hides_percent_signs and bare.any() and not above_one.any():
-        raise InputError(
-            f"{body.name}: {column.label} is all below 1, which in an xls file could be "
-            f"percentages, or fractions that Excel shows with a % sign. {fix}."
-        )
     if unit is None and bare.any() and fold(column.label) != fold(wanted.name):
         diagnostics.warn(
             message(
@@ -110,6 +106,21 @@ def _question_ratio(
                 field=wanted.name,
             )
         )
+
+
+def _question_unit(
+    body: TableBody, cells: NumberCells, wanted: ColumnSpec, bare: np.ndarray, unit: Unit | None
+) -> None:
+    """Warn if the ``bare`` numbers, which have only the column's unit, may be in another."""
+    if not len(bare) or cells.column.position == SET:
+        return
+    where = {"file": body.name, "column": cells.column.label, "field": wanted.name}
+    if unit is None and wanted.needs_unit:
+        diagnostics.warn(message("tables.unit_assumed", unit=wanted.unit, **where))
+    is_percent = (unit or default_unit(wanted)) == unit_named("%")
+    if is_percent and bare.max() <= wanted.least_percent:
+        largest = bare.max()
+        diagnostics.warn(message("tables.percentages_may_be_fractions", largest=largest, **where))
 
 
 def _combined(inner: Unit, outer: Unit | None) -> Unit:
@@ -164,6 +175,9 @@ def _in_our_unit(
     units, index = _units_by_row(body, cells, parsed, wanted, spec)
     if wanted.unit == "fraction" and wanted.name not in spec.units:
         _question_ratio(body, cells.column, wanted, parsed, units[0])
+    if (wanted.needs_unit or wanted.least_percent) and wanted.name not in spec.units:
+        bare = parsed.values[(index == 0) & (parsed.values > 0)]
+        _question_unit(body, cells, wanted, bare, units[0])
     values = parsed.values.copy()
     is_rate = np.zeros(len(values), bool)
     currency = np.full(len(values), "", object) if wanted.is_money else None
