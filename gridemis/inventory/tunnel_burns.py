@@ -33,8 +33,16 @@ _SCHEMA = Schema(
         ColumnSpec("background", "number", words("背景濃度|背景值"), free_unit=True, low=-math.inf),
         measured.CONCENTRATION_UNITS,
         ColumnSpec("flow", "number", words("風量|流量|flow rate"), free_unit=True),
-        ColumnSpec("duration", "number", words("燃燒時間|採樣時間|burn time"), unit="min"),
-        ColumnSpec("fuel", "number", words("稻梗重量|燃料重量|燃燒量|fuel mass"), unit="kg"),
+        ColumnSpec(
+            "duration", "number", words("燃燒時間|採樣時間|burn time"), unit="min", needs_unit=True
+        ),
+        ColumnSpec(
+            "fuel",
+            "number",
+            words("稻梗重量|燃料重量|燃燒量|fuel mass"),
+            unit="kg",
+            needs_unit=True,
+        ),
         ColumnSpec("temperature", "number", words("溫度|氣體溫度"), "°C", low=-40, high=250),
         measured.MOLAR_MASS,
     ],

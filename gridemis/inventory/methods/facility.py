@@ -53,6 +53,11 @@ CONTROL = ColumnSpec(
     words("控制效率|防制效率|削減率|去除率|control efficiency"),
     unit="fraction",
     high=1,
+    least_percent=1,
+)
+# It is read only to say that it is not applied.
+_CAPTURE = ColumnSpec(
+    "capture", "text", words("收集效率|集氣效率|捕集效率|capture efficiency|collection efficiency")
 )
 # The ground's height above the sea. No land lies lower than 500 m below it.
 ELEVATION = ColumnSpec(
@@ -132,7 +137,13 @@ class FacilitySource(Source):
         columns = [*fields, *_FIELDS]
         if self.size_fractions == {}:
             columns.append(sizes.EQUIPMENT)
+        if CONTROL in fields:
+            columns.append(_CAPTURE)
         rows = context.read(self.table, Schema(columns, required))
+        if CONTROL in fields:
+            is_partial = ~rows.pop("capture").str.fullmatch(r"|(1|100)(\.0*)? ?%?").astype(bool)
+            is_doubtful = is_partial & (rows["control"] > 0)
+            warn_of_rows(rows, is_doubtful, message("plant.capture_not_applied"))
         if POLLUTANT in fields:
             rows["pollutant"] = each_distinct(rows["pollutant"], canonical)
         warn_of_rows(rows, rows["temperature"] < _COLDEST_K, message("inventory.cold_stack"))

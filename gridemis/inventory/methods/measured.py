@@ -24,7 +24,7 @@ _MG_PER_T = 1e9
 CONCENTRATION_UNITS = ColumnSpec(
     "concentration_units", "text", words("濃度單位|單位|unit|units|concentration unit")
 )
-MOLAR_MASS = ColumnSpec("molar_mass", "number", words("分子量|molecular weight"))
+MOLAR_MASS = ColumnSpec("molar_mass", "number", words("分子量|molecular weight"), unit="g/mol")
 _FIELDS = [
     POLLUTANT,
     ColumnSpec("concentration", "number", words("濃度|排放濃度|實測濃度"), free_unit=True),

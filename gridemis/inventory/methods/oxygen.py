@@ -16,12 +16,35 @@ from gridemis.read.tables.schema import ColumnSpec, words
 AIR_OXYGEN = 20.9
 # A smaller unexplained fall is put down to the error of two measurements. The limit is our own.
 TOLERATED_FALL = 0.2
+# Few stacks have so little oxygen in percent, and none has more as a fraction.
+_AS_FRACTION = 0.21
 FIELDS = [
-    ColumnSpec("oxygen", "number", words("含氧量|含氧率|實測含氧量|O2"), unit="%", high=100),
-    ColumnSpec("reference_oxygen", "number", words("參考含氧量|含氧參考基準"), unit="%", high=20),
+    ColumnSpec(
+        "oxygen",
+        "number",
+        words("含氧量|含氧率|實測含氧量|O2"),
+        unit="%",
+        high=100,
+        least_percent=_AS_FRACTION,
+    ),
+    ColumnSpec(
+        "reference_oxygen",
+        "number",
+        words("參考含氧量|含氧參考基準"),
+        unit="%",
+        high=20,
+        least_percent=_AS_FRACTION,
+    ),
     ColumnSpec("air_oxygen", "number", words("空氣含氧量"), unit="%", low=20.5, high=21),
     ColumnSpec("inlet_concentration", "number", words("入口濃度|處理前濃度"), free_unit=True),
-    ColumnSpec("inlet_oxygen", "number", words("入口含氧量|處理前含氧量"), unit="%", high=100),
+    ColumnSpec(
+        "inlet_oxygen",
+        "number",
+        words("入口含氧量|處理前含氧量"),
+        unit="%",
+        high=100,
+        least_percent=_AS_FRACTION,
+    ),
     CONTROL,
 ]
 

@@ -1,39 +1,31 @@
-"""The methods that a source can name under method:."""
+"""The methods that a source can name under method:. Each is imported when it is first used."""
 
-from gridemis.inventory.methods.carbon_balance import CarbonBalance
-from gridemis.inventory.methods.crops.crop_burning import CropBurning
-from gridemis.inventory.methods.crops.paddy_burning import PaddyBurning
-from gridemis.inventory.methods.crops.residue_burning import ResidueBurning
-from gridemis.inventory.methods.emission_factor import FactorMethod
-from gridemis.inventory.methods.fires.co2.concrete_fire import ConcreteFire
-from gridemis.inventory.methods.fires.co2.timber_fire import TimberFire
-from gridemis.inventory.methods.fires.fire_count import FireCount
-from gridemis.inventory.methods.fires.forest_fire import ForestFire
-from gridemis.inventory.methods.fires.structure_fire import StructureFire
-from gridemis.inventory.methods.mass_balance import MassBalance
-from gridemis.inventory.methods.measured import Measured
-from gridemis.inventory.methods.plant.leaks import Leaks
-from gridemis.inventory.methods.plant.loading import Loading
-from gridemis.inventory.methods.plant.tank import Tanks
-from gridemis.inventory.methods.reported import Reported
-from gridemis.inventory.source import Source
+from typing import TYPE_CHECKING
 
-METHODS: dict[str, type[Source]] = {
-    "structure_fire": StructureFire,
-    "paddy_burning": PaddyBurning,
-    "crop_burning": CropBurning,
-    "reported": Reported,
-    "factor": FactorMethod,
-    "measured": Measured,
-    "mass_balance": MassBalance,
-    "carbon_balance": CarbonBalance,
-    "leaks": Leaks,
-    "tank": Tanks,
-    "loading": Loading,
-    "fire_count": FireCount,
-    "timber_fire": TimberFire,
-    "concrete_fire": ConcreteFire,
-    "forest_fire": ForestFire,
-}
-# The methods that burn crop residue. Their rows have a crop and a season.
-CROP_METHODS = tuple(name for name, method in METHODS.items() if issubclass(method, ResidueBurning))
+from gridemis.runtime.on_demand import OnDemand
+
+if TYPE_CHECKING:
+    from gridemis.inventory.source import Source
+
+METHODS: OnDemand[type["Source"]] = OnDemand.importing(
+    "gridemis.inventory.methods",
+    {
+        "structure_fire": "fires.structure_fire:StructureFire",
+        "paddy_burning": "crops.paddy_burning:PaddyBurning",
+        "crop_burning": "crops.crop_burning:CropBurning",
+        "reported": "reported:Reported",
+        "factor": "emission_factor:FactorMethod",
+        "measured": "measured:Measured",
+        "mass_balance": "mass_balance:MassBalance",
+        "carbon_balance": "carbon_balance:CarbonBalance",
+        "leaks": "plant.leaks:Leaks",
+        "tank": "plant.tank:Tanks",
+        "loading": "plant.loading:Loading",
+        "fire_count": "fires.fire_count:FireCount",
+        "timber_fire": "fires.co2.timber_fire:TimberFire",
+        "concrete_fire": "fires.co2.concrete_fire:ConcreteFire",
+        "forest_fire": "fires.forest_fire:ForestFire",
+    },
+)
+# The subclasses of ResidueBurning, which burn crop residue. Their rows have a crop and a season.
+CROP_METHODS = ("paddy_burning", "crop_burning")

@@ -63,6 +63,10 @@ def ground_level(dimension: Any, chosen: End | None, where: str) -> Level:
     values = np.arange(count) + 1.0
     if coordinate is not None:
         values = cf.coordinate_values(coordinate, where)
+    if np.isnan(values).any():
+        # A coordinate that was never written says nothing of the order.
+        coordinate = None
+        values = np.arange(count) + 1.0
     largest_is_ground = _largest_is_ground(dimension.name, coordinate, values)
     is_certain = count == 1 or chosen is not None or largest_is_ground is not None
     if largest_is_ground is None:

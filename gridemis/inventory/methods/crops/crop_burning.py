@@ -57,6 +57,8 @@ _AREA = replace(
         *words("播種面積|播种面积|面積|面积|area|area harvested|sown area|area sown"),
     ],
 )
+# The packaged ratios are below 2, so ten times that is taken for a percentage.
+_MOST_RESIDUE_RATIO = 20
 _FIELDS = [
     CROP,
     SEASON,
@@ -65,13 +67,20 @@ _FIELDS = [
     harvests.BURN_RATIO,
     harvests.NOT_BURNT,
     harvests.STRAW,
-    ColumnSpec("residue_ratio", "number", words("草穀比|草谷比|residue to crop ratio|RPR")),
+    ColumnSpec(
+        "residue_ratio",
+        "number",
+        words("草穀比|草谷比|residue to crop ratio|RPR"),
+        unit="t/t",
+        high=_MOST_RESIDUE_RATIO,
+    ),
     ColumnSpec(
         "dry_matter",
         "number",
         words("乾物質比例|干物质比例|dry matter fraction"),
         unit="fraction",
         high=1,
+        least_percent=1,
     ),
     ColumnSpec(
         "combustion",
@@ -79,6 +88,7 @@ _FIELDS = [
         words("燃燒效率|燃烧效率|combustion factor|combustion efficiency|burning efficiency"),
         unit="fraction",
         high=1,
+        least_percent=1,
     ),
 ]
 # The member of a group of parameters that serves any crop without one of its own.
@@ -271,6 +281,8 @@ class CropBurning(ResidueBurning):
             factors = {crop: self._factors(crop, where) for crop in rows["crop"].unique()}
         problems.raise_any()
         by_production = self._is_by_production(rows, inputs)
+        is_unproductive = by_production & (rows["production_t"] == 0) & (rows["harvested_ha"] > 0)
+        warn_of_rows(rows, is_unproductive, message("crops.area_without_production"))
         rows = rows.assign(
             basis=np.where(by_production, "production", "harvested area"),
             activity=rows["production_t"].where(by_production, rows["harvested_ha"]),

@@ -30,7 +30,6 @@ _KG_PER_T = 1000
 _FIELDS = [
     POLLUTANT,
     ColumnSpec("component", "text", words("元件種類|設備元件|元件類型|元件|component type")),
-    ColumnSpec("count", "number", words("元件數|元件數量|數量|個數|number of components")),
     ColumnSpec(
         "screening",
         "number",
@@ -38,6 +37,7 @@ _FIELDS = [
         unit="ppm",
         high=1e6,
     ),
+    ColumnSpec("count", "number", words("元件數|元件數量|數量|個數|number of components"), "count"),
     CONTENT,
     ColumnSpec("organic_content", "number", words("有機物含量"), unit="fraction", high=1),
     CONTROL,

@@ -45,7 +45,12 @@ THROUGHPUT = ColumnSpec(
     "throughput", "number", words("年裝載量|裝載量|年周轉量|周轉量|進料量"), unit="m3"
 )
 LIQUID_TEMPERATURE = ColumnSpec(
-    "liquid_temperature", "number", words("液體溫度|物料溫度"), unit="°C", low=-50, high=220
+    "liquid_temperature",
+    "number",
+    words("液體溫度|物料溫度|儲存溫度|storage temperature"),
+    unit="°C",
+    low=-50,
+    high=220,
 )
 _ANTOINE = ["antoine_a", "antoine_b", "antoine_c"]
 FIELDS = [
@@ -53,10 +58,24 @@ FIELDS = [
     CONTENT,
     THROUGHPUT,
     LIQUID_TEMPERATURE,
-    ColumnSpec("molar_mass", "number", words("分子量|蒸氣分子量|molecular weight"), low=1),
+    ColumnSpec("molar_mass", "number", words("分子量|蒸氣分子量|molecular weight"), "g/mol", low=1),
     ColumnSpec("density", "number", words("液體密度|密度"), unit="kg/m3", low=300, high=4000),
-    ColumnSpec("vapour_pressure", "number", words("蒸氣壓|真實蒸氣壓|vapor pressure"), unit="kPa"),
-    ColumnSpec("rvp", "number", words("雷氏蒸氣壓|Reid vapor pressure"), "kPa", low=6, high=140),
+    ColumnSpec(
+        "vapour_pressure",
+        "number",
+        words("蒸氣壓|真實蒸氣壓|vapor pressure|true vapor pressure|true vapour pressure|TVP"),
+        unit="kPa",
+        needs_unit=True,
+    ),
+    ColumnSpec(
+        "rvp",
+        "number",
+        words("雷氏蒸氣壓|Reid vapor pressure"),
+        "kPa",
+        low=6,
+        high=140,
+        needs_unit=True,
+    ),
     ColumnSpec("distillation_slope", "number", words("蒸餾曲線斜率"), high=10),
     ColumnSpec(
         "stock",

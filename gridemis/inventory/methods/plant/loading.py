@@ -29,7 +29,9 @@ _FIELDS = [
             "vapour_balance": words("蒸氣平衡|vapor balance"),
         },
     ),
-    ColumnSpec("saturation", "number", words("飽和係數|飽和因子|saturation factor"), high=2),
+    ColumnSpec(
+        "saturation", "number", words("飽和係數|飽和因子|saturation factor"), unit="1", high=2
+    ),
     CONTROL,
 ]
 

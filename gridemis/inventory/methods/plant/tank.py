@@ -29,8 +29,10 @@ from gridemis.inventory.methods.plant.tank_losses import Climate, LossFactor
 from gridemis.inventory.parameters import Array, Values, plain_values
 from gridemis.inventory.source import SourceContext
 from gridemis.inventory.uncertainty.distributions import Amount
+from gridemis.messages import message
+from gridemis.read.tables.reader import warn_of_rows
 from gridemis.read.tables.schema import ColumnSpec, words
-from gridemis.read.text import match_key
+from gridemis.read.text import match_key, matches
 
 _MPH_PER_M_S = 3600 / 1609.344
 _BTU_FT2_PER_KWH_M2 = 3.6e6 / 1055.05585262 * M_PER_FT**2
@@ -71,19 +73,33 @@ _FIELDS = [
     ColumnSpec("liquid_height", "number", words("平均液位|平均液面高度"), unit="m"),
     ColumnSpec("working_height", "number", words("操作液位差"), unit="m", low=0.01),
     ColumnSpec("roof_height", "number", words("槽頂高度"), unit="m", high=75),
-    ColumnSpec("vent_pressure", "number", words("呼吸閥正壓"), unit="kPa", high=100),
-    ColumnSpec("vent_vacuum", "number", words("呼吸閥負壓"), unit="kPa", low=-100, high=100),
-    ColumnSpec("vapour_pressure_range", "number", words("蒸氣壓日變化"), unit="kPa"),
+    ColumnSpec(
+        "vent_pressure", "number", words("呼吸閥正壓"), unit="kPa", high=100, needs_unit=True
+    ),
+    ColumnSpec(
+        "vent_vacuum",
+        "number",
+        words("呼吸閥負壓"),
+        unit="kPa",
+        low=-100,
+        high=100,
+        needs_unit=True,
+    ),
+    ColumnSpec(
+        "vapour_pressure_range", "number", words("蒸氣壓日變化"), unit="kPa", needs_unit=True
+    ),
     ColumnSpec(
         "seal", "text", words("邊緣密封|密封型式|rim seal"), choices=dict.fromkeys(SEALS, ())
     ),
     ColumnSpec("deck", "text", words("浮頂配件|浮盤")),
-    ColumnSpec("fitting_factor", "number", words("配件損失係數")),
+    ColumnSpec("fitting_factor", "number", words("配件損失係數"), unit="lb-mol/yr"),
     ColumnSpec("seam_length", "number", words("接縫長度"), unit="m"),
-    ColumnSpec("support_columns", "number", words("支柱數")),
-    ColumnSpec("clingage", "number", words("黏附係數"), high=1),
+    ColumnSpec("support_columns", "number", words("支柱數"), unit="count"),
+    ColumnSpec("clingage", "number", words("黏附係數"), unit="bbl/1000 ft2", high=1),
     CONTROL,
 ]
+# It is read only to say that it is not applied.
+_TANKS = ColumnSpec("tanks", "text", words("數量|座數|儲槽數|儲槽數量|number of tanks"))
 _REQUIRED = ["roof", "tank_diameter", "shell_height", "throughput"]
 _WEATHER = ["air_max", "air_min", "insolation"]
 
@@ -288,7 +304,12 @@ class Tanks(FacilitySource):
         """Give each row two lines, its standing loss and its working loss, less any control."""
         if context.event_hours is not None:
             raise InputError(f"{context.where}: a tank's losses are a year's. Remove event:.")
-        rows = self.read(context, [*liquids.FIELDS, *_FIELDS], [[name] for name in _REQUIRED])
+        fields = [*liquids.FIELDS, *_FIELDS, _TANKS]
+        rows = self.read(context, fields, [[name] for name in _REQUIRED])
+        is_several = ~matches(rows["tanks"], ["", 1])
+        warn_of_rows(rows, is_several, message("plant.row_is_one_tank"), "tanks")
+        may_be_liquids = rows["temperature"].notna() & rows["liquid_temperature"].isna()
+        warn_of_rows(rows, may_be_liquids, message("plant.temperature_is_of_the_release"))
         rows = liquids.with_pollutants(rows).assign(activity=rows["throughput"], activity_unit="m³")
         inputs = self.load_parameters(context)
         plain = plain_values(inputs)

@@ -88,6 +88,8 @@ def multiplier_in(*texts: str) -> Unit | None:
 def advice(wanted: ColumnSpec) -> Phrase:
     """The sentence that tells how to state a field's unit."""
     examples = _EXAMPLES.get(wanted.unit or "", wanted.unit or "any unit")
+    if wanted.unit == "count" and not wanted.amount:
+        examples = "count, or 1000 count"
     key = f"units: {{{wanted.name}: ...}}"
     return Phrase(f"State it with {key}: {examples}.", f"請以 {key} 指定單位。")
 

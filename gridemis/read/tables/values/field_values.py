@@ -98,6 +98,8 @@ def _numbers(columns: SheetColumns, wanted: ColumnSpec, decimal: str) -> dict[st
     written = texts[0]
     if wanted in coordinates.COORDINATES:
         texts[0] = coordinates.as_decimals(body, headers[0], written, wanted)
+    elif wanted.name in spec.units and not (wanted.unit or wanted.free_unit):
+        diagnostics.warn(message("tables.field_takes_no_unit", file=body.name, field=wanted.name))
     converted = {}
     if wanted.multiplied:
         texts[0], converted[f"{wanted.name}_times"] = np.vectorize(split_product, "OO")(written)

@@ -200,6 +200,12 @@ def _telling(units: Sequence[Unit]) -> list[Unit]:
     return [unit for unit in units if not (unit.is_count and unit.multiplier == 1)]
 
 
+def _in_header(mentions: Mentions, wanted: ColumnSpec) -> list[Unit]:
+    """The units that a header states. Above temperatures, F is no count of floors."""
+    is_temperature = not wanted.free_unit and wanted.unit in ("K", "°C")
+    return mentions.fitting if is_temperature else _telling(mentions.fitting)
+
+
 def header_unit(body: TableBody, column: HeaderColumn, wanted: ColumnSpec) -> Unit | None:
     """The unit that a column's own header states, if it states one that is understood."""
     try:
@@ -207,7 +213,7 @@ def header_unit(body: TableBody, column: HeaderColumn, wanted: ColumnSpec) -> Un
             mentions = _UnitEvidence(body, column, wanted).in_header()
     except InputError:
         return None
-    return next(iter(_telling(mentions.fitting)), None)
+    return next(iter(_in_header(mentions, wanted)), None)
 
 
 def noted_multiplier(
@@ -251,7 +257,7 @@ def stated_unit(
         return None
     evidence = _UnitEvidence(body, column, wanted)
     header = evidence.in_header()
-    unit = evidence.only(_telling(header.fitting))
+    unit = evidence.only(_in_header(header, wanted))
     multiplier = evidence.only(header.multipliers)
     is_counted_in_ones = any(unit_named(text) in header.fitting for text in column.units)
     if unit is None and not is_counted_in_ones:
