@@ -28,8 +28,7 @@ from gridemis.inventory.uncertainty.sampling import UncertaintySpec
 from gridemis.inventory.uncertainty.statistics import ALL
 from gridemis.messages import Message
 from gridemis.meteorology.gridded.spec import MeteorologySpec
-from gridemis.profiles.spec import Layers, Period
-from gridemis.profiles.speciation.mechanism import MechanismChoice
+from gridemis.profiles.spec import Layers, MechanismChoice, Period
 from gridemis.read.files import Pattern
 from gridemis.read.places.regions import RegionsSpec
 from gridemis.read.yaml_file import Lines, read_document

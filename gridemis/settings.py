@@ -8,6 +8,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -56,6 +57,11 @@ class Settings(BaseModel):
                 if other["loc"] and (other["type"], len(other["loc"])) != ("missing", 1)
             ]
         raise ValidationError.from_exception_data(cls.__name__, problems)
+
+
+def adapter(kind: Any) -> TypeAdapter[Any]:
+    """Return the validator of a type that is no section. It is built when it is first used."""
+    return TypeAdapter(kind, config=ConfigDict(defer_build=True))
 
 
 def as_list(value: Any) -> Any:

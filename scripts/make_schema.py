@@ -13,7 +13,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from gridemis import config
 from gridemis.export.formats import FORMATS
-from gridemis.profiles.speciation.mechanism import BUILT_IN
+from gridemis.profiles.spec import BUILT_IN
 from gridemis.read.places.regions import RegionsSpec
 from gridemis.read.tables.spec import Tables
 from gridemis.settings import Settings, as_list

@@ -19,6 +19,8 @@ def tune_process() -> None:
     """Set up a new process, before numpy is imported."""
     # Our own threads use the cores. Those of BLAS would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # pydantic would search every installed package for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 

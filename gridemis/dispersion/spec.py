@@ -8,7 +8,6 @@ from pydantic import (
     PlainValidator,
     PositiveFloat,
     PositiveInt,
-    TypeAdapter,
     model_validator,
 )
 
@@ -21,7 +20,7 @@ from gridemis.read.files import FilePattern, Pattern
 from gridemis.read.gis.vector import LayerSpec
 from gridemis.read.parse.units import unit_named
 from gridemis.read.tables.spec import Tables
-from gridemis.settings import OneOrMore, Settings
+from gridemis.settings import OneOrMore, Settings, adapter
 
 Average = Literal["annual", "max_24h", "max_1h"]
 Metres = Annotated[Number, Field(gt=0, le=1e6)]
@@ -44,7 +43,7 @@ def _length_unit(text: str) -> str:
 
 
 LengthUnit = Annotated[str, AfterValidator(_length_unit)]
-_HOURS_BY_POLLUTANT = TypeAdapter(dict[str, PositiveFloat])
+_HOURS_BY_POLLUTANT = adapter(dict[str, PositiveFloat])
 
 
 def _half_lives(value: Any) -> Any:

@@ -12,7 +12,6 @@ import pandas as pd
 from gridemis import diagnostics
 from gridemis.export.spec import OutputsSpec, SourceCodeKeys
 from gridemis.messages import Message
-from gridemis.profiles.speciation.mechanism import Mechanism
 from gridemis.read.places.hierarchy import Places
 from gridemis.spatial.grids.domain import Domain
 from gridemis.spatial.surrogates.kinds import Surrogate
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from gridemis.meteorology.gridded.weather import ModelWeather
     from gridemis.profiles.emitters import Emitters
     from gridemis.profiles.schedule import Schedule
+    from gridemis.profiles.speciation.mechanism import Mechanism
 
 
 @dataclass(frozen=True)

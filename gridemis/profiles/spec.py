@@ -8,23 +8,27 @@ from pydantic import (
     AfterValidator,
     Field,
     PlainValidator,
-    TypeAdapter,
     ValidationInfo,
     model_validator,
 )
 
 from gridemis.constants import HOURS_PER_LEAP_YEAR
+from gridemis.errors import suggestion
 from gridemis.inventory.pollutants.identity import named_among
 from gridemis.inventory.source import Source
 from gridemis.inventory.toxics import ToxicsProfile
 from gridemis.inventory.uncertainty.distributions import Amount, Number, Share
+from gridemis.read.files import FilePattern, Pattern
 from gridemis.read.tables.spec import Tables
-from gridemis.settings import Settings
+from gridemis.settings import OneOrMore, Settings, adapter
 
 # The number of weights in each kind of temporal profile.
 LENGTHS = {"month": 12, "weekday": 7, "hour": 24}
-_WEIGHTS: TypeAdapter[list[float]] = TypeAdapter(list[Amount])
-_TABLES: TypeAdapter[Any] = TypeAdapter(Tables)
+# The packaged chemical mechanisms.
+BUILT_IN = ("cb6", "saprc07", "mozart", "geoschem")
+_FILES = adapter(OneOrMore[FilePattern])
+_WEIGHTS = adapter(list[Amount])
+_TABLES = adapter(Tables)
 
 
 class Period(Settings):
@@ -49,7 +53,7 @@ def _rising(tops: list[float]) -> list[float]:
 
 
 _MOST_LAYERS = 100
-_TOPS: TypeAdapter[list[float]] = TypeAdapter(
+_TOPS = adapter(
     Annotated[
         list[Annotated[float, Field(gt=0, allow_inf_nan=False)]],
         Field(min_length=1, max_length=_MOST_LAYERS),
@@ -237,3 +241,23 @@ class ProfileKeys(Settings):
 
 class SourceKeys(Source, ProfileKeys):
     """A source as its profiles see it: its method's keys, and those of `ProfileKeys`."""
+
+
+def _one_choice(value: Any, info: ValidationInfo) -> str | list[Pattern]:
+    """Read the name of a built-in mechanism, or a list of files."""
+    if isinstance(value, str) and value.lower() in BUILT_IN:
+        return value.lower()
+    files = _FILES.validate_python(value, context=info.context)
+    if isinstance(value, str) and value.isalnum() and not (files[0].base / value).exists():
+        raise ValueError(f"{value} is no mechanism or file. {suggestion(value, BUILT_IN)}")
+    return files
+
+
+def _choice(value: Any, info: ValidationInfo) -> Any:
+    """Read the config's mechanism:, which is one choice, or one for each format."""
+    if isinstance(value, dict):
+        return {name: _one_choice(one, info) for name, one in value.items()}
+    return None if value is None else _one_choice(value, info)
+
+
+MechanismChoice = Annotated[Any, PlainValidator(_choice)]

@@ -19,7 +19,8 @@ from gridemis.export.grid_models.read_back import ModelIntake, Omission
 from gridemis.export.netcdf import Variable, classic_file, stored_sums
 from gridemis.export.writer import ExportInputs
 from gridemis.messages import message
-from gridemis.profiles.speciation.mechanism import BUILT_IN, Mechanism
+from gridemis.profiles.spec import BUILT_IN
+from gridemis.profiles.speciation.mechanism import Mechanism
 from gridemis.profiles.vertical.layer_fractions import layer_shares
 from gridemis.read.crs import is_plain_lonlat
 from gridemis.spatial.grids.geodesy import sphere_areas_m2

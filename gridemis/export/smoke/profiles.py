@@ -12,7 +12,7 @@ from gridemis.export.smoke import code_tables, ff10, run_script, speciation, tem
 from gridemis.export.smoke.references import SOURCE_KEYS, write_lines
 from gridemis.export.smoke.run_script import CATEGORIES
 from gridemis.export.writer import Writer
-from gridemis.messages import message
+from gridemis.messages import Message, message
 from gridemis.profiles.speciation.species import SpeciesSplit, speciate
 from gridemis.read.crs import LONLAT, transform
 from gridemis.spatial.sparse_shares import as_shares
@@ -23,6 +23,13 @@ MOST_HOURLY_LINES = 1_000_000
 _NEGLIGIBLE_SHARE = 1e-3
 # Beyond this longitude the sun is two hours off UTC, so UTC is unlikely to be the local time.
 _FARTHEST_UTC_DEG = 30
+
+
+def _remark(use: SpeciesSplit) -> Message | str:
+    """Why the species that SMOKE makes of a written pollutant do not weigh as much as it does."""
+    if use.split is None and not use.has_no_species:
+        return message("models.smoke_counted_elsewhere", reason=use.reason)
+    return as_one_note([use.reason, *species_shares(use)[1]], ", ")
 
 
 class SmokeProfiles:
@@ -135,7 +142,7 @@ class SmokeProfiles:
         use = lines["use"].to_numpy(int)
         used = (lines["used_t"] / lines["tonnes"].where(lines["tonnes"] > 0)).fillna(0)
         remarks = np.empty(len(self.uses), object)
-        remarks[:] = [as_one_note([one.reason, *species_shares(one)[1]], ", ") for one in self.uses]
+        remarks[:] = [_remark(one) for one in self.uses]
         return (
             used.to_numpy() * self.yields.shares.sum(axis=1).to_numpy()[use],
             np.array([one.has_no_species for one in self.uses])[use],

@@ -11,8 +11,6 @@ from gridemis.errors import InputError, Problems, listing
 from gridemis.export.formats import FORMATS
 from gridemis.export.writer import Writer
 from gridemis.inventory.methods.registry import CROP_METHODS
-from gridemis.profiles.speciation import mechanism
-from gridemis.profiles.speciation.mechanism import Mechanism
 from gridemis.profiles.temporal.timing import (
     SourceProfiles,
     read_source_profiles,
@@ -23,6 +21,7 @@ from gridemis.spatial.grids.domain import Domain
 if TYPE_CHECKING:
     from gridemis.export.grid_models.hourly import HourlyWriter
     from gridemis.meteorology.gridded.weather import ModelWeather
+    from gridemis.profiles.speciation.mechanism import Mechanism
 
 
 @dataclass(frozen=True)
@@ -67,6 +66,8 @@ def format_key(file: ConfigFile, name: str) -> str:
 
 
 def _mechanism(file: ConfigFile, name: str, writer: type[HourlyWriter]) -> Mechanism:
+    from gridemis.profiles.speciation import mechanism
+
     given = file.config.mechanism
     chosen = given.get(name, given.get(writer.model)) if isinstance(given, dict) else given
     if isinstance(chosen, list):
@@ -82,6 +83,8 @@ def _mechanism(file: ConfigFile, name: str, writer: type[HourlyWriter]) -> Mecha
 
 def _profile_mechanism(file: ConfigFile, name: str) -> Mechanism:
     """The mechanism of a format that writes speciation profiles: its own, or else CMAQ's."""
+    from gridemis.profiles.speciation import mechanism
+
     given = file.config.mechanism
     chosen = given.get(name, given.get("cmaq")) if isinstance(given, dict) else given
     if isinstance(chosen, list):

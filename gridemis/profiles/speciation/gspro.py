@@ -20,11 +20,12 @@ from gridemis.read.files import InputFile, Pattern, find_files, readable
 from gridemis.read.tables.reader import read_table, refuse_rows
 from gridemis.read.tables.schema import ColumnSpec, Schema, words
 from gridemis.read.tables.spec import TableSpec
-from gridemis.read.text import each_distinct
+from gridemis.read.text import each_distinct, fold
 
+_SPECIES = ColumnSpec("species", "text", words("model species|模式物種"))
 _TABLE = Schema(
     [
-        ColumnSpec("species", "text", words("model species|模式物種")),
+        _SPECIES,
         POLLUTANT,
         ColumnSpec("profile"),
         ColumnSpec(
@@ -45,6 +46,17 @@ _GASES = {
 # An item of a GSPRO line is in quotation marks, or ends at a space, comma or semicolon.
 _ITEM = re.compile(r'"([^"]*)"|([^\s,;]+)')
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
+_DECIMAL_COMMA = re.compile(r"[\s;]\d+,\d+(?![\d,.])", re.ASCII)
+
+
+def _is_gspro(lines: list[tuple[int, list[str]]]) -> bool:
+    """Tell whether a row of GSPRO comes before any header that names the species."""
+    for _, items in lines:
+        if len(items) >= 6 and _NUMBER.fullmatch(items[3]):
+            return True
+        if set(_SPECIES.spellings()) & set(map(fold, items)):
+            return False
+    return False
 
 
 def _parse_gspro(file: InputFile, lines: list[tuple[int, list[str]]]) -> pd.DataFrame:
@@ -112,14 +124,26 @@ def _read(file: InputFile) -> pd.DataFrame:
             file.name, file.path.stat().st_size, limits.TABLE_BYTES, "bytes", "Split it."
         )
         text, _ = decode(file.path.read_bytes(), file.name)
-    lines = [
-        (number, [quoted + bare for quoted, bare in _ITEM.findall(line.partition("!")[0])])
+    # A spreadsheet may put a comment in quotation marks.
+    texts = {
+        number: line.partition("!")[0]
         for number, line in enumerate(text.splitlines(), start=1)
-        if line.strip()[:1] not in ("", "#", "!", "/")
+        if line.strip().removeprefix('"')[:1] not in ("", "#", "!", "/")
+    }
+    lines = [
+        (number, items)
+        for number, line in texts.items()
+        if (items := [quoted + bare for quoted, bare in _ITEM.findall(line)])
     ]
-    first = lines[0][1] if lines else []
-    is_gspro = len(first) >= 6 and _NUMBER.fullmatch(first[3])
-    if is_gspro or (first and file.suffix not in (".csv", ".tsv")):
+    if _is_gspro(lines) or (lines and file.suffix not in (".csv", ".tsv")):
+        split_numbers = [
+            number for number, items in lines if items[6:] and _DECIMAL_COMMA.search(texts[number])
+        ]
+        if split_numbers:
+            raise InputError(
+                f"{at_rows(file.name, split_numbers)}: has a decimal comma, which SMOKE takes for "
+                "the end of a number. Write a point, as in 0.9."
+            )
         return _parse_gspro(file, lines)
     return _read_split_table(file)
 

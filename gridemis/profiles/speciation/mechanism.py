@@ -3,20 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import PlainValidator, TypeAdapter, ValidationInfo
 
 from gridemis import data
-from gridemis.errors import suggestion
 from gridemis.inventory.pollutants.identity import MOLAR_MASS
+from gridemis.profiles.spec import BUILT_IN
 from gridemis.profiles.speciation.gspro import read_speciation
-from gridemis.read.files import FilePattern, Pattern
-from gridemis.settings import OneOrMore
+from gridemis.read.files import Pattern
 
-BUILT_IN = ("cb6", "saprc07", "mozart", "geoschem")
 COMPOUNDS = data.table("species/compounds.csv").set_index("pollutant")
 COMPOUNDS["molar_mass"] = MOLAR_MASS["g_mol"]
 PROFILES = data.table(
@@ -34,28 +30,7 @@ _UNREACTIVE = "UNR"
 _WEIGHTS = {"wrfchem": {"OC": 1.8}}
 # GOCART's species for the fine mass that is neither BC nor organic.
 _OTHER_FINE = "PM_25"
-_FILES: TypeAdapter[list[Pattern]] = TypeAdapter(OneOrMore[FilePattern])
 _COLUMNS = ["input", "profile", "species", "amount", "share", "g_mol"]
-
-
-def _one_choice(value: Any, info: ValidationInfo) -> str | list[Pattern]:
-    """Read the name of a built-in mechanism, or a list of files."""
-    if isinstance(value, str) and value.lower() in BUILT_IN:
-        return value.lower()
-    files = _FILES.validate_python(value, context=info.context)
-    if isinstance(value, str) and value.isalnum() and not (files[0].base / value).exists():
-        raise ValueError(f"{value} is no mechanism or file. {suggestion(value, BUILT_IN)}")
-    return files
-
-
-def _choice(value: Any, info: ValidationInfo) -> Any:
-    """Read the config's mechanism:, which is one choice, or one for each format."""
-    if isinstance(value, dict):
-        return {name: _one_choice(one, info) for name, one in value.items()}
-    return None if value is None else _one_choice(value, info)
-
-
-MechanismChoice = Annotated[Any, PlainValidator(_choice)]
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from gridemis.inventory.estimate import groups
 from gridemis.inventory.pollutants.identity import VOC_NAMES, lookup, standard_name
 from gridemis.messages import Message, joined, message
 from gridemis.profiles.emitters import Emitters
-from gridemis.profiles.spec import Speciation
-from gridemis.profiles.speciation.mechanism import BUILT_IN, COARSE, COMPOUNDS, PROFILES, Mechanism
+from gridemis.profiles.spec import BUILT_IN, Speciation
+from gridemis.profiles.speciation.mechanism import COARSE, COMPOUNDS, PROFILES, Mechanism
 from gridemis.read.text import match_key
 
 # The measures of total organics, the preferred one first.

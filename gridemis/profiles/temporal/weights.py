@@ -1,6 +1,7 @@
 """Month, weekday and hour weights by place, season and crop: from lists, tables or defaults."""
 
 import calendar
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -196,7 +197,9 @@ def _wide(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
     A month, weekday or hour that is not listed gets the weight 0.
     """
     names = {spelling: column.name for column in _columns(kind) for spelling in column.spellings()}
-    rows = rows.assign(step=[names.get(spelling, "") for spelling in map(fold, rows[kind])])
+    # A program may write the hour 6 as 6.0.
+    steps = (fold(re.sub(r"(?<=\d)\.0+$", "", text)) for text in rows[kind])
+    rows = rows.assign(step=[names.get(step, "") for step in steps])
     invalid = (rows["step"] == "") | rows.duplicated([*_KEYS, "step"], keep=False)
     problem = f"the {kind} '<>' is unknown or repeated, or has no share. Correct it."
     if problems := refuse_rows(rows, invalid | rows["weight"].isna(), problem, kind):

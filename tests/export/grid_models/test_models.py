@@ -285,6 +285,19 @@ def test_a_cmaq_file_that_does_not_fit_is_refused(project, base, keys, words):
         model_run(project, ROWS, outputs={"cmaq": {"add_to": "base.nc"}}, **keys)
 
 
+def test_a_packed_cmaq_file_is_unpacked_and_its_missing_values_are_refused(project, base):
+    with netCDF4.Dataset(base, "a") as file:
+        file["THEIRS"].setncatts({"scale_factor": np.float32(2), "missing_value": np.float32(-99)})
+    model_run(project, ROWS, outputs={"cmaq": {"add_to": "base.nc"}})
+    with netCDF4.Dataset(project.out / "cmaq" / "emis_20240229.nc") as file:
+        file.set_auto_scale(False)
+        assert file["THEIRS"][7, 1, 1, 2] == pytest.approx(2 / 3.6)
+    with netCDF4.Dataset(base, "a") as file:
+        file["THEIRS"][3, 0, 0, 0] = np.ma.masked
+    with refused("THEIRS", "missing"):
+        model_run(project, ROWS, outputs={"cmaq": {"add_to": "base.nc"}})
+
+
 def test_a_damaged_cmaq_file_or_one_that_would_be_replaced_is_refused(project, base):
     with refused("would replace it"):
         model_run(project, ROWS, outputs={"cmaq": {"add_to": "out/cmaq/emis*.nc"}})

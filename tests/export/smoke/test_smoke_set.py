@@ -146,6 +146,13 @@ def test_an_inventory_that_cmaq_cannot_take_is_merged_by_pollutant(project, rows
     assert "MRG_SPCMAT_YN=N" in script_of(project)
 
 
+def test_the_balance_says_why_written_tsp_does_not_reach_the_model(project):
+    model_run(project, "TSP,3 PM10,2", "smoke")
+    tsp = project.table("model_balance").set_index("pollutant").loc["TSP"]
+    assert (tsp["file_t"], tsp["model_t"]) == pytest.approx((3, 0))
+    assert "no mass is counted twice: PM10 is used" in tsp["note"]
+
+
 def towns_run(project, months, **smoke):
     """Two towns of one county, of which only the west one is on the grid."""
     project.write("t.csv", "town,CO\nWest,1\nEast,1\n")

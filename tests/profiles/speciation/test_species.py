@@ -1,6 +1,7 @@
 import pytest
 
-from gridemis.profiles.speciation.mechanism import BUILT_IN, built_in
+from gridemis.profiles.spec import BUILT_IN
+from gridemis.profiles.speciation.mechanism import built_in
 from support import MODEL_GRID, SAMPLES, model_run, needs_real_files, refused, stored
 
 STRAW = {"speciation": {"VOC": "G4420", "PM2.5": 95502}}

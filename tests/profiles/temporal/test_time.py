@@ -204,6 +204,11 @@ def test_a_table_by_place_and_season(straw, project):
         straw("彰化縣,1,100", 11, profile={"month": "m.csv"})
 
 
+def test_a_month_may_be_written_with_a_decimal_point(straw, project):
+    project.write("m.csv", "month,share\n1.0,1\n11.0,3\n")
+    assert straw("斗六市,1,100", 11, profile={"month": "m.csv"}) == pytest.approx(3 / 4)
+
+
 @needs_real_files
 def test_teds_own_profiles_run_unedited(straw, project):
     files = {"month": "mon", "weekday": "week", "hour": "day"}

@@ -31,6 +31,8 @@ _SAME_HEIGHT = 0.01
 _SAME_SIGMA = 1e-4
 # A value this large marks a missing one.
 _LEAST_FILL_VALUE = 1e30
+# The copy holds plain values, since CMAQ does not unpack them.
+_PACKING = ("scale_factor", "add_offset", "missing_value")
 # Some files write the next day's 00:00 as this day's 24:00.
 _HOUR_24_HHMMSS = 240_000
 
@@ -115,8 +117,13 @@ def _first_record(flags: Sequence[tuple[int, ...]], day: date) -> int | None:
 
 
 def _read_values(base: netCDF4.Dataset, species: str, records: slice, name: str) -> np.ndarray:
-    values = np.array(base[species][records], np.float32)
-    if not (np.abs(values) < _LEAST_FILL_VALUE).all():
+    variable = base[species]
+    variable.set_auto_mask(True)
+    marked = variable[records]
+    values = np.array(marked, np.float32)
+    # Some tools mark a cell with no emissions as missing, and store 0 in it.
+    is_missing = np.ma.is_masked(marked) and values[marked.mask].any()
+    if is_missing or not (np.abs(values) < _LEAST_FILL_VALUE).all():
         raise InputError(f"{name}: {species} has values that are missing or NaN. Correct the file.")
     return values
 
@@ -125,7 +132,8 @@ def _variables_of(base: netCDF4.Dataset) -> dict[str, Variable]:
     """The base file's species, with their attributes."""
     variables = {}
     for name in _species_in(base):
-        theirs = {k: v for k, v in attributes(base[name]).items() if not k.startswith("_")}
+        stored = attributes(base[name]).items()
+        theirs = {k: v for k, v in stored if not k.startswith("_") and k not in _PACKING}
         described = ioapi.variable_attributes(name, "", name) | theirs
         variables[name] = Variable("f4", ioapi.FIELD_DIMENSIONS, described)
     return variables
