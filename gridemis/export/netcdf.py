@@ -1,18 +1,22 @@
 """Writing netCDF files, and reading our own back."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import h5py
 import netCDF4
 import numpy as np
 import xarray as xr
-from scipy.io import netcdf_file
+from isal import isal_zlib
 
 from gridemis.read.netcdf.opening import open_netcdf, plain_path
 
-_COMPRESSION = {"zlib": True, "complevel": 1}
+_DEFLATE: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": False}
+# A reader unpacks a whole chunk for any one value of it.
+_CHUNK_CELLS = 500_000
 
 
 class Variable(NamedTuple):
@@ -39,15 +43,86 @@ def _writing(path: Path) -> Iterator[Path]:
             raise OSError(0, str(error), str(path)) from error
 
 
+def _is_field(variable: xr.Variable) -> bool:
+    return variable.dtype.kind == "f" and variable.ndim > 1 and variable.size > 0
+
+
+def _chunk_shape(field: xr.Variable) -> tuple[int, ...]:
+    """A chunk is one map, or one of several equal bands of its rows if the map is large."""
+    *others, rows, columns = field.shape
+    bands = math.ceil(rows * columns / _CHUNK_CELLS)
+    return (*(1 for _ in others), math.ceil(rows / bands), columns)
+
+
+def _as_days(dates: xr.Variable) -> xr.Variable:
+    """Dates as the CF conventions store them: the days since the first."""
+    first = dates.values.flat[0] if dates.size else np.datetime64(0, "D")
+    days = (dates.values - first) // np.timedelta64(1, "D")
+    units = f"days since {first.astype('M8[D]')} 00:00:00"
+    attributes = {**dates.attrs, "units": units, "calendar": "proleptic_gregorian"}
+    return xr.Variable(dates.dims, days, attributes)
+
+
+def _coordinates_attribute(dataset: xr.Dataset, name: Hashable) -> dict[str, str]:
+    """The attribute that ties a variable to coordinates that are no axes, such as lon and lat."""
+    if name in dataset.coords:
+        return {}
+    dimensions = set(dataset.variables[name].dims)
+    names = [
+        str(other)
+        for other in dataset.coords
+        if other not in dataset.dims and dimensions >= set(dataset.variables[other].dims)
+    ]
+    return {"coordinates": " ".join(sorted(names))} if names else {}
+
+
+def _write_all_but_fields(dataset: xr.Dataset, path: Path) -> None:
+    """Make the file with all its variables, and leave the fields without their values."""
+    with netCDF4.Dataset(path, "w") as file:
+        file.setncatts(dataset.attrs)
+        for dimension, size in dataset.sizes.items():
+            file.createDimension(str(dimension), size)
+        small = []
+        for name, variable in dataset.variables.items():
+            if variable.dtype.kind == "M":
+                variable = _as_days(variable)
+            dtype = str if variable.dtype.kind in "OUT" else variable.dtype
+            storage = (
+                _DEFLATE | {"chunksizes": _chunk_shape(variable)} if _is_field(variable) else {}
+            )
+            stored = file.createVariable(str(name), dtype, variable.dims, **storage)
+            stored.setncatts(variable.attrs | _coordinates_attribute(dataset, name))
+            if not storage:
+                small.append((stored, variable.values))
+        # The library rewrites its whole header if a variable is added after any value.
+        for stored, values in small:
+            stored[...] = values
+
+
+def _store_field(field: xr.Variable, stored: h5py.Dataset) -> None:
+    values = field.values
+    band = _chunk_shape(field)[-2]
+    for index in np.ndindex(field.shape[:-2]):
+        for row in range(0, field.shape[-2], band):
+            chunk = values[index][row : row + band]
+            if len(chunk) < band:
+                chunk = np.pad(chunk, [(0, band - len(chunk)), (0, 0)])
+            deflated = isal_zlib.compress(np.ascontiguousarray(chunk).data, 1)
+            stored.id.write_direct_chunk((*index, row, 0), deflated)
+
+
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    """Write a dataset as netCDF-4, with its fields compressed and with no fill value."""
-    encoding = {
-        name: {"_FillValue": None} | (_COMPRESSION if variable.ndim > 1 else {})
-        for name, variable in dataset.variables.items()
-        if variable.dtype.kind == "f"
-    }
+    """Write a dataset as netCDF-4, with its fields compressed and with no fill value.
+
+    The netCDF library would spend nearly all the time in zlib. ISA-L makes the same format ten
+    times as fast, so it compresses the fields, and h5py stores the finished chunks in the file.
+    """
     with _writing(path) as plain:
-        dataset.to_netcdf(plain, engine="netcdf4", encoding=encoding)
+        _write_all_but_fields(dataset, plain)
+        with h5py.File(plain, "r+") as file:
+            for name, variable in dataset.variables.items():
+                if _is_field(variable):
+                    _store_field(variable, file[name])
 
 
 def read_netcdf(path: Path) -> xr.Dataset:
@@ -85,6 +160,8 @@ def stored_sums(
 
     The file is read by another library than the one that wrote it, for an independent check.
     """
+    from scipy.io import netcdf_file  # It is slow to import, and few runs need it.
+
     sums = np.zeros(len(names))
     with netcdf_file(path, mmap=True) as file:
         for index, name in enumerate(names):

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -150,9 +149,6 @@ def reporting(
     yields, once the model files have been read back.
     """
     content = _content(result, tables, datasets, record)
-    # To write netCDF, xarray imports Dask if it is there. With two threads, that can deadlock.
-    with suppress(ImportError):
-        import_module("dask.distributed")
     pool = ThreadPoolExecutor(1)
     tasks: list[Future[Any]] = []
 
