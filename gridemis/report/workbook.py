@@ -1,7 +1,6 @@
 """The tables in one Excel workbook, with the columns and the English cells of their CSV files."""
 
 import io
-import math
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +11,7 @@ from xlsxwriter.worksheet import Worksheet
 from gridemis.messages import ENGLISH, Message
 from gridemis.report.content import ReportContent
 from gridemis.report.sections.tables import down_to_towns, with_cells_named, with_units
+from gridemis.report.workbook_rows import with_rows
 
 # Longer tables are slow to write and to open. They stay in their CSV files.
 _MOST_ROWS = 20_000
@@ -26,19 +26,12 @@ def text_width(text: str) -> float:
     return (len(text.encode("utf-8", "replace")) + len(text)) / 2
 
 
-def _fill(sheet: Worksheet, table: pd.DataFrame, head: Format) -> None:
-    """Text is written as text, so that no cell becomes a formula, a link or a number."""
+def _lay_out(sheet: Worksheet, table: pd.DataFrame, head: Format) -> None:
+    """Give a sheet its headings, their filters and the widths of its columns."""
     for column, name in enumerate(table):
-        values = table[name].tolist()
         sheet.write_string(0, column, str(name), head)
-        for row, value in enumerate(values, 1):
-            if isinstance(value, bool):
-                sheet.write_boolean(row, column, value)
-            elif isinstance(value, int | float) and math.isfinite(value):
-                sheet.write_number(row, column, value)
-            elif pd.notna(value) and value != "":
-                sheet.write_string(row, column, str(value))
-        texts = [value for value in values[:_MEASURED_ROWS] if isinstance(value, str | Message)]
+        values = table[name].iloc[:_MEASURED_ROWS].tolist()
+        texts = [value for value in values if isinstance(value, str | Message)]
         widest = max(text_width(str(text)) for text in [name, *texts])
         sheet.set_column(column, column, min(max(widest + 3, _NARROWEST), _WIDEST))
     sheet.freeze_panes(1, 0)
@@ -56,6 +49,7 @@ def write(content: ReportContent, path: Path) -> None:
     _ = content.translator
     stream = io.BytesIO()
     tables = {name: _for_readers(content, t) for name, t in content.tables.items() if len(t)}
+    by_sheet = {}
     with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
         head = book.add_format({"bold": True, "bottom": 1})
         contents = book.add_worksheet(_("report.contents"))
@@ -72,5 +66,6 @@ def write(content: ReportContent, path: Path) -> None:
             contents.write_url(row, 0, f"internal:'{name}'!A1", string=name)
             if len(table) < len(content.tables[name]):
                 contents.write_string(row, 2, _("report.villages_in_file", file=f"{name}.csv"))
-            _fill(book.add_worksheet(name), table, head)
-    path.write_bytes(stream.getvalue())
+            _lay_out(book.add_worksheet(name), table, head)
+            by_sheet[len(book.worksheets())] = table
+    path.write_bytes(with_rows(stream.getvalue(), by_sheet))
