@@ -11,6 +11,8 @@ from gridemis.export.writer import Writer
 from gridemis.spatial.grids.cf_dataset import file_names, pollutant_variables
 from gridemis.spatial.grids.grid import Grid
 
+_STRIP_ROWS = 64
+
 
 def _write_raster(values: np.ndarray, grid: Grid, description: str, unit: str, path: Path) -> None:
     west, _, _, north = grid.bounds
@@ -22,6 +24,9 @@ def _write_raster(values: np.ndarray, grid: Grid, description: str, unit: str, p
         "dtype": "float64",
         "crs": grid.crs.to_wkt(),
         "compress": "deflate",
+        # The quickest level, on strips of many rows, packs as well as GDAL's defaults do.
+        "zlevel": 1,
+        "blockysize": _STRIP_ROWS,
         "transform": from_origin(west, north, *grid.cell),
         "BIGTIFF": "IF_SAFER",
     }

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
+from functools import reduce
 from pathlib import Path
 
 import geopandas as gpd
@@ -50,7 +51,7 @@ def _write_layer(frame: gpd.GeoDataFrame, layer: str, path: Path, geometry_type:
 
 def _write_cells(fields: Mapping[str, np.ndarray], grid: Grid, layer: str, path: Path) -> None:
     """Write a layer of the cells in which any field is not 0."""
-    row, column = np.nonzero(np.any(list(fields.values()), axis=0))
+    row, column = np.nonzero(reduce(np.logical_or, fields.values()))
     west, south = grid.origin
     dx, dy = grid.cell
     cells = shapely.box(

@@ -1,5 +1,6 @@
 """All that the report is made from."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -69,31 +70,39 @@ class RunResults:
         total = uncertainty[uncertainty["pollutant"] == pollutant].iloc[-1]
         return (total["p5"], total["p95"]) if total["p95"] > total["p5"] else None
 
+    @cached_property
+    def _highest_rows(self) -> dict[tuple[str, str], list[Any]]:
+        """The rows of highest.csv for all sources together, by pollutant and average."""
+        rows = defaultdict(list)
+        for row in self.tables["highest"].itertuples():
+            if row.source == "all":
+                rows[row.pollutant, row.average].append(row)
+        return rows
+
+    @cached_property
+    def _risk_rows(self) -> list[Any]:
+        return list(self.tables["risk"].itertuples()) if "risk" in self.tables else []
+
     def concentration_note(self, metric: str) -> Message | str:
         """Return what highest.csv notes of a concentration from all sources, or ""."""
         if metric not in self.translator.concentrations:
             return ""
-        pollutant, average = self.translator.concentrations[metric]
-        highest = self.tables["highest"]
-        rows = highest[(highest["pollutant"] == pollutant) & (highest["average"] == average)]
-        return next(iter(rows["note"][rows["source"] == "all"]), "")
+        rows = self._highest_rows.get(self.translator.concentrations[metric])
+        return rows[0].note if rows else ""
 
     def higher_point_note(self, metric: str, _: Translator) -> str:
         """Return a sentence if a named point has more of a metric than any cell, or else ""."""
         if metric in _.concentrations:
-            pollutant, average = _.concentrations[metric]
-            table = self.tables["highest"]
-            rows = table[(table["pollutant"] == pollutant) & (table["average"] == average)]
-            highest = rows[rows["source"] == "all"][["value", "name"]]
-            cells = self.datasets["concentrations"][metric]
+            rows = self._highest_rows.get(_.concentrations[metric], [])
+            highest = [(row.value, row.name) for row in rows]
+            dataset = self.datasets["concentrations"]
         else:
-            table = self.tables.get(
-                "risk", pd.DataFrame(columns=["metric", "highest", "highest_at"])
-            )
-            highest = table[table["metric"] == metric][["highest", "highest_at"]]
-            cells = self.datasets["risk"][metric]
-        for value, name in highest.itertuples(index=False):
-            if value > _SAME_VALUE * float(cells.max()):
+            highest = [
+                (row.highest, row.highest_at) for row in self._risk_rows if row.metric == metric
+            ]
+            dataset = self.datasets["risk"]
+        for value, name in highest:
+            if value > _SAME_VALUE * np.fmax.reduce(dataset.variables[metric].data, axis=None):
                 return _("report.map_peak_elsewhere", value=_.quantity(metric, value), name=name)
         return ""
 

@@ -1,7 +1,10 @@
 """The people in each zone, and how far the choices of assumptions.csv move the result."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +20,7 @@ _LEAST_FACTOR = 1.005
 _LARGE_FACTOR = 2.0
 # The id of the note of a zone that goes on beyond the grid.
 ZONE_CUT_OFF = "risk.zone_cut_off"
+Row = dict[Any, Any]
 
 
 @dataclass(frozen=True)
@@ -165,23 +169,31 @@ def zones(run: RunResults) -> list[Zone]:
     return found
 
 
-def _swings_of_figure(rows: pd.DataFrame, column: str, threshold: float | None) -> list[Swing]:
+def _grouped(rows: list[Row], column: str) -> dict[Any, list[Row]]:
+    """The rows that have each value of a column. On so few rows, pandas would be much slower."""
+    groups = defaultdict(list)
+    for row in rows:
+        if pd.notna(row[column]):
+            groups[row[column]].append(row)
+    return groups
+
+
+def _swings_of_figure(rows: list[Row], column: str, threshold: float | None) -> list[Swing]:
     """Each assumption's swing in one column of one metric's rows."""
-    rows = rows.dropna(subset=column)
-    as_run = rows[rows["assumption"] == AS_RUN].head(1)
-    if not len(as_run):
+    by_assumption = _grouped([row for row in rows if pd.notna(row[column])], "assumption")
+    if AS_RUN not in by_assumption:
         return []
+    as_run = by_assumption.pop(AS_RUN)[0]
     swings = []
-    for assumption, changed in rows[rows["assumption"] != AS_RUN].groupby("assumption", sort=False):
+    for assumption, changed in by_assumption.items():
         # The run itself comes first, so that a choice which changes nothing is never named.
-        cases = pd.concat([as_run, changed])
-        low = cases.iloc[cases[column].argmin()]
-        high = cases.iloc[cases[column].argmax()]
+        low = min(as_run, *changed, key=itemgetter(column))
+        high = max(as_run, *changed, key=itemgetter(column))
         swing = Swing(
             assumption=assumption,
             metric=low["metric"],
             threshold=threshold,
-            as_run=as_run[column].iloc[0],
+            as_run=as_run[column],
             low=low[column],
             low_choice=low["choice"],
             high=high[column],
@@ -196,8 +208,8 @@ def swings(run: RunResults) -> list[Swing]:
     if (table := run.table("assumptions")) is None:
         return []
     found = []
-    for _, rows in table.groupby("metric", sort=False):
-        for threshold, zone_rows in rows.groupby("threshold", sort=False):
+    for rows in _grouped(table.to_dict("records"), "metric").values():
+        for threshold, zone_rows in _grouped(rows, "threshold").items():
             found += _swings_of_figure(zone_rows, "population", threshold)
         found += _swings_of_figure(rows, "highest", None)
     return found

@@ -57,10 +57,11 @@ def _layers_along(
     if name not in dataset or (dimension == "source" and dataset.sizes[dimension] < 2):
         return
     origin = f"{layer.origin.partition(':')[0]}: {name}"
-    for label, values in zip(dataset[dimension].to_numpy(), dataset[name].data, strict=True):
+    labels = dataset.variables[dimension].to_numpy()
+    for label, values in zip(labels, dataset.variables[name].data, strict=True):
         if dimension == "scenario":
             yield replace(layer, scenario=label, origin=origin, values=values)
-        elif np.nan_to_num(values).any():
+        elif (values > 0).any() or (values < 0).any():
             yield replace(layer, source=label, origin=origin, values=values)
 
 

@@ -11,10 +11,12 @@ import matplotlib as mpl
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, SymLogNorm
 from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
+from matplotlib.image import PcolorImage
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from gridemis.read.crs import crs_name, metres_per_unit
@@ -22,6 +24,7 @@ from gridemis.read.geometry import simple_parts
 from gridemis.read.places.hierarchy import Places
 from gridemis.report.i18n import Translator, number
 from gridemis.report.maps.fonts import drawable, families, wrapped
+from gridemis.report.maps.png_file import png_bytes
 from gridemis.report.maps.web_map_encoding import thinned
 from gridemis.spatial.grids.grid import Grid
 from gridemis.spatial.grids.reprojection import near_grid, to_plane
@@ -33,6 +36,9 @@ _TICK_ROOM = 0.04
 _MOST_PIXELS = 900
 _MOST_OUTLINES = 80
 _SIDE_INCHES = 7.0
+_DOTS_PER_INCH = 150
+# A border is drawn to within this share of a dot.
+_BORDER_DOTS = 0.2
 _ZONE_COLOURS = ("#2f9bff", "#19e6e6", "#7dff7d")
 _HAZARD_COLOURS = {"ERPG-1": "#9a5b00", "ERPG-2": "#d800c8", "ERPG-3": "#e00000"}
 
@@ -64,7 +70,11 @@ def _lines(shapes: np.ndarray) -> list[np.ndarray]:
 def outlines(places: Places | None, grid: Grid) -> list[np.ndarray]:
     """Return the borders of the finest level of regions that does not crowd a map."""
     levels = list(levels_on(places, grid, _MOST_OUTLINES))
-    return _lines(levels[-1][1]) if levels else []
+    if not levels:
+        return []
+    west, south, east, north = grid.bounds
+    dot = max(east - west, north - south) / (_SIDE_INCHES * _DOTS_PER_INCH)
+    return _lines(shapely.simplify(levels[-1][1], _BORDER_DOTS * dot, preserve_topology=False))
 
 
 def aspect(grid: Grid) -> float:
@@ -122,35 +132,35 @@ def _draw_overlays(axes: Axes, picture: Picture) -> None:
         axes.legend(loc="lower left", fontsize=8, framealpha=0.9)
 
 
-def _colours(values: np.ndarray, signed: bool) -> dict[str, Any]:
-    """The colour map and the logarithmic scale, as arguments of imshow."""
+def _colours(values: np.ndarray, signed: bool) -> ScalarMappable:
+    """The colour map on a logarithmic scale."""
     sizes = np.abs(values[values != 0])
     top = sizes.max() if len(sizes) else 1.0
     bottom = min(max(np.percentile(sizes, 2) if len(sizes) else 0, top / 10**_DECADES), top / 10)
     if signed:
         step = 10 ** math.ceil(math.log10(max(bottom, top / 1000)))
-        return {"cmap": "RdBu_r", "norm": SymLogNorm(min(step, top / 2), vmin=-top, vmax=top)}
+        return ScalarMappable(SymLogNorm(min(step, top / 2), vmin=-top, vmax=top), "RdBu_r")
     warm = mpl.colors.ListedColormap(mpl.colormaps["inferno_r"](np.linspace(0.05, 0.95, 256)))
-    return {"cmap": warm, "norm": LogNorm(bottom, top)}
+    return ScalarMappable(LogNorm(bottom, top), warm)
 
 
-def _draw_colour_bar(figure: Figure, axes: Axes, image: AxesImage, picture: Picture) -> None:
+def _draw_colour_bar(figure: Figure, axes: Axes, colours: ScalarMappable, picture: Picture) -> None:
     bar = figure.colorbar(
-        image,
+        colours,
         axes,
         extend="neither" if picture.signed else "min",
         label=picture.unit,
         format=FuncFormatter(lambda value, position: number(value)),
     )
     bar.minorticks_off()
-    lowest, highest = image.get_clim()
+    lowest, highest = colours.get_clim()
     if not picture.signed and highest / lowest < 300:
         # So short a scale would have too few ticks at the powers of ten alone.
         bar.locator = LogLocator(subs=(1, 2, 5))
     if np.nan_to_num(picture.values).any():
         # The ends of the scale get ticks of their own, and no other tick may crowd them.
         ticks = np.asarray(bar.get_ticks())
-        heights = np.ma.filled(image.norm(ticks), -1)
+        heights = np.ma.filled(colours.norm(ticks), -1)
         is_clear = (heights >= (_TICK_ROOM if picture.signed else 0)) & (heights < 1 - _TICK_ROOM)
         ends = [lowest, highest] if picture.signed else [highest]
         bar.set_ticks(sorted([*ticks[is_clear], *ends]))
@@ -177,7 +187,8 @@ class Mapper:
         for colour, width in [("white", 1.1), ("0.15", 0.4)]:
             lines = LineCollection(self.borders, colors=colour, linewidths=width, zorder=2)
             axes.add_collection(lines)
-        axes.set(xlim=(west, east), ylim=(south, north), facecolor="#f1f4f7")
+        axes.set(xlim=(west, east), ylim=(south, north), aspect=aspect(self.grid))
+        axes.set_facecolor("#f1f4f7")
         name = crs_name(self.grid.crs)
         suffix = f", {name}" if len(name) < 20 else ""
         if self.grid.crs.is_geographic:
@@ -190,21 +201,23 @@ class Mapper:
             axes.set(xlabel=f"x (km){suffix}", ylabel="y (km)")
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
 
-    def _draw_values(self, axes: Axes, picture: Picture, step: int) -> AxesImage:
-        """Draw one pixel for each block of ``step`` × ``step`` cells."""
+    def _draw_values(self, axes: Axes, picture: Picture, step: int) -> ScalarMappable:
+        """Draw one pixel for each block of ``step`` × ``step`` cells, and return the colours."""
         values = np.nan_to_num(picture.values)
+        colours = _colours(values if picture.scale is None else picture.scale, picture.signed)
         shown = thinned(values, step)
-        west, south = self.grid.bounds[:2]
-        width, height = np.array(shown.shape[::-1]) * step * self.grid.cell
-        return axes.imshow(
-            np.ma.masked_equal(shown, 0),
-            origin="lower",
-            interpolation="nearest",
-            interpolation_stage="data",
-            aspect=aspect(self.grid),
-            extent=(west, west + width, south, south + height),
-            **_colours(values if picture.scale is None else picture.scale, picture.signed),
+        x, y = (
+            start + np.arange(count + 1) * step * size
+            for start, count, size in zip(
+                self.grid.origin, shown.shape[::-1], self.grid.cell, strict=True
+            )
         )
+        # Unlike imshow, this colours each cell once, and not each of the picture's many more dots.
+        cells = np.ma.masked_equal(shown, 0)
+        image = PcolorImage(axes, x, y, cells, cmap=colours.cmap, norm=colours.norm)
+        image.set_clip_path(axes.patch)
+        axes.add_image(image)
+        return colours
 
     def _footnote(self, picture: Picture, step: int, letters_per_line: int) -> str:
         _ = self.translator
@@ -236,19 +249,21 @@ class Mapper:
             return x_inches / page_width, y_inches / page_height
 
         style = {"font.family": families(), "font.size": 9, "text.parse_math": False}
+        # With a fixed place for the title, matplotlib does not measure every label to find one.
+        style["axes.titley"] = 1
         with mpl.rc_context(style):  # type: ignore[arg-type]
-            figure = Figure((page_width, page_height), dpi=150)
+            figure = Figure((page_width, page_height), dpi=_DOTS_PER_INCH)
             axes = figure.add_axes((*on_page(left, bottom), *on_page(width, height)))
             self._draw_frame(axes)
-            image = self._draw_values(axes, picture, step)
+            colours = self._draw_values(axes, picture, step)
             _draw_overlays(axes, picture)
             bar_corner = on_page(left + width + 0.2, bottom + 0.15 * height)
             bar_axes = figure.add_axes((*bar_corner, *on_page(0.2, 0.7 * height)))
-            _draw_colour_bar(figure, bar_axes, image, picture)
+            _draw_colour_bar(figure, bar_axes, colours, picture)
             figure.text(*on_page(left, bottom + height + 0.1), title, fontsize=11, va="bottom")
             figure.text(*on_page(0.15, 0.1), footnote, fontsize=8, color="0.3", va="bottom")
-            path = folder / f"{picture.name}.png"
-            path.parent.mkdir(parents=True, exist_ok=True)
-            figure.savefig(
-                path, metadata={"Software": "gridemis"}, pil_kwargs={"compress_level": 3}
-            )
+            canvas = FigureCanvasAgg(figure)
+            canvas.draw()
+        path = folder / f"{picture.name}.png"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(png_bytes(np.asarray(canvas.buffer_rgba()), _DOTS_PER_INCH))

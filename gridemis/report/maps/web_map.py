@@ -6,6 +6,7 @@ The map is drawn in the grid's own plane, in units of cells, so cells are exact 
 import json
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +62,23 @@ def _day_step(content: ReportContent, finest_step: int) -> int:
     return max(finest_step, math.ceil(math.sqrt(cells / _MOST_DAY_PIXELS)))
 
 
+def _stored(
+    values: np.ndarray, stores: Mapping[int, Patterns], step: int, room: int
+) -> dict[str, Any]:
+    """A field's step, and the terms of its values and its gaps, at the first step with room."""
+    values = thinned(values, step)
+    while True:
+        gaps = np.isnan(values)
+        has_gaps = gaps.any()
+        terms = stores[step].terms(np.where(gaps, 0.0, values) if has_gaps else values, room)
+        if terms is not None:
+            gap_terms = stores[step].terms(gaps.astype(float)) if has_gaps else []
+            return {"step": step, "terms": terms, "gaps": gap_terms}
+        step *= 2
+        room //= 2
+        values = thinned(values, 2)
+
+
 def _encoded_layers(
     content: ReportContent, finest_step: int
 ) -> tuple[list[dict[str, Any]], dict[int, Patterns]]:
@@ -80,16 +98,8 @@ def _encoded_layers(
             # All the days of a kind have one step, and they come last, so they take no one's room.
             room = _UNLIMITED_BYTES
             step = day_step
-        values = thinned(layer.values, step)
-        while (terms := stores[step].terms(np.where(np.isnan(values), 0.0, values), room)) is None:
-            step *= 2
-            room //= 2
-            values = thinned(values, 2)
-        gaps = np.isnan(values)
         entry = {name: value for name, value in vars(layer).items() if name != "values"}
-        entry["step"] = step
-        entry["terms"] = terms
-        entry["gaps"] = stores[step].terms(gaps.astype(float)) if gaps.any() else []
+        entry |= _stored(layer.values, stores, step, room)
         layers.append(entry)
     return layers, stores
 

@@ -106,14 +106,14 @@ def shares(values: pd.Series, title: str, _: Translator) -> Bars:
 def stacked(table: pd.DataFrame, texts: list[str], title: str) -> Bars:
     """Chart a bar for each row, whose shares add up to 1. Each column has its own colour."""
     bars = []
-    for (label, row), text in zip(table.iterrows(), texts, strict=True):
-        ends = 100 * row.cumsum()
+    names = table.columns.tolist()
+    for label, row, text in zip(table.index, table.to_numpy(), texts, strict=True):
         spans = [
             (end - 100 * share, end, n, f"{name}: {percent(share)}")
-            for n, ((name, share), end) in enumerate(zip(row.items(), ends, strict=True))
+            for n, (name, share, end) in enumerate(zip(names, row, 100 * row.cumsum(), strict=True))
         ]
         bars.append(Bar(str(label), text, spans))
-    return Bars(title, bars, legend=list(table.columns))
+    return Bars(title, bars, legend=names)
 
 
 def fewer_columns(table: pd.DataFrame, others: str) -> pd.DataFrame:

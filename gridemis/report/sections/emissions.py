@@ -62,9 +62,10 @@ def _levels_to_rank(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 def _rankings(content: ReportContent, table: pd.DataFrame) -> dict[str, list[Beside]]:
     _ = content.translator
     options = {}
-    for name in leading_first(table["pollutant"]):
+    by_pollutant = table.groupby("pollutant")
+    for name in leading_first(table["pollutant"].unique()):
         figures = []
-        for level, rows in _levels_to_rank(table[table["pollutant"] == name]):
+        for level, rows in _levels_to_rank(by_pollutant.get_group(name)):
             title = _("report.pollutant_ranking", pollutant=_.pollutant(name), level=_.term(level))
             figures.append(charts.ranking(rows, title, _))
         options[_.pollutant(name)] = beside(*figures)
@@ -114,8 +115,9 @@ def uncertainty(content: ReportContent) -> Iterator[Block]:
         return
     _ = content.translator
     options = {}
+    totals = content.datasets["draws"]["tonnes"].sum("source").to_pandas()
     for name in leading_first(table["pollutant"]):
-        draws = content.datasets["draws"]["tonnes"].sel(pollutant=name).sum("source").to_numpy()
+        draws = totals.loc[name].to_numpy()
         if np.ptp(draws) <= 1e-9 * draws.max():
             continue
         title = _("report.pollutant_draws", pollutant=_.pollutant(name), n=f"{len(draws):,}")

@@ -1,12 +1,23 @@
+import io
 import warnings
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from PIL import Image
 
 from gridemis import Grid
 from gridemis.report.maps.png import Mapper, Picture
+from gridemis.report.maps.png_file import png_bytes
+
+
+def test_a_picture_file_holds_its_pixels_and_its_size_on_paper():
+    pixels = np.random.default_rng(0).integers(0, 256, (5, 7, 4), np.uint8)
+    Image.open(io.BytesIO(png_bytes(pixels, 150))).verify()
+    image = Image.open(io.BytesIO(png_bytes(pixels, 150)))
+    np.testing.assert_array_equal(image, pixels)
+    assert image.info["dpi"] == pytest.approx((150, 150), abs=0.02)
 
 
 def test_one_hot_cell_of_a_large_grid_shows_where_it_is(tmp_path):
@@ -27,7 +38,7 @@ def test_one_hot_cell_of_a_large_grid_shows_where_it_is(tmp_path):
 @pytest.mark.parametrize(("signed", "lowest"), [(False, "0.01"), (True, "−1.03")])
 def test_the_colour_bar_ends_at_the_highest_value(tmp_path, monkeypatch, signed, lowest):
     figures = []
-    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    monkeypatch.setattr(Figure, "draw", lambda figure, renderer: figures.append(figure))
     picture = Picture("m", "", np.array([[0.01, 0.01, 1.03]]), "", signed)
     Mapper(Grid(3826, (0, 0), 100, 3, 1), []).draw(picture, tmp_path)
     labels = [label.get_text() for label in figures[0].axes[1].get_yticklabels()]
