@@ -14,6 +14,8 @@ from benchmarks.timing import Cost, best_times, row
 from gridemis import Grid
 
 TARGETS = {"exactextract": 30, "emiproc": 200}
+# The towns at 1 km have a higher target.
+TOWN_TARGETS = TARGETS | {"exactextract": 60}
 
 
 def by_exactextract(
@@ -53,11 +55,12 @@ def _case(level: str, size: int) -> None:
     assert max(abs(theirs - own).max() for theirs in weights.values()) < 1e-6
     best = min(seconds["ours"], seconds["again"])
     ratios = {peer: seconds[peer] / best for peer in TARGETS}
+    targets = TOWN_TARGETS if (level, size) == ("town", 1000) else TARGETS
     row(
         f"`coverage`: {len(shapes):,} {level}s, {size:,} m cells",
         Cost(best),
         ", ".join(f"{ratio:.0f}× as fast as {peer}" for peer, ratio in ratios.items()),
-        {f"{target}×": ratios[peer] >= target for peer, target in TARGETS.items()},
+        {f"{target}×": ratios[peer] >= target for peer, target in targets.items()},
     )
 
 

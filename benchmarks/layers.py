@@ -46,7 +46,7 @@ def _few_buildings(folder: Path) -> None:
         "300,000 buildings × villages × 1 km †",
         ours,
         f"{ratio:.1f}× as fast as geopandas `overlay`",
-        {"5×": ratio >= 5},
+        {"7×": ratio >= 7},
     )
     row("the same, on a cold start †", cold_cost(run))
 

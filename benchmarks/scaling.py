@@ -6,11 +6,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from ruamel.yaml import YAML
 
 import gridemis
 from benchmarks.layers import config_for
-from benchmarks.risk import CONFIG
+from benchmarks.taiwan import example
 from benchmarks.timing import Cost, best_times, row, run_of
 
 
@@ -23,10 +22,11 @@ def _with_weather(folder: Path, days: int) -> dict:
         for t in times
     ]
     (path := folder / f"{days}.met").write_text("99999 21 99999 21\n" + "".join(lines))
-    example, size = YAML(typ="safe").load(CONFIG), {"columns": 90, "rows": 90}
-    return {key: example[key] for key in ("year", "regions", "surrogates")} | {
+    demo = example()
+    size = {"columns": 90, "rows": 90}
+    return {key: demo[key] for key in ("year", "regions", "surrogates")} | {
         "grid": {"crs": "EPSG:3826", "origin": [150e3, 2570e3], "cell": 1000} | size,
-        "sources": {"fires": example["sources"]["building_fires"]},
+        "sources": {"fires": demo["sources"]["building_fires"]},
         "dispersion": {"met": path, "anemometer_height": 10},
         "outputs": {"report": False},
     }

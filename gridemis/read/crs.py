@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Annotated, Any
 
@@ -134,11 +134,28 @@ def _shift_is_missing(source: CRS, target: CRS) -> bool:
 
 
 @lru_cache(maxsize=64)
-def _steps(source: CRS, target: CRS) -> tuple[list[Transformer], bool]:
-    """Return the transformers to apply in turn, and whether a datum shift is missing."""
+def _transformer(source: CRS, target: CRS) -> Transformer:
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
+def _leg(source: CRS, target: CRS) -> Transform:
+    """Return PROJ's function from one CRS to another.
+
+    PROJ is slow to find a way between two datums. With no shift, the way there serves back too.
+    """
+    if source.is_projected and target == LONLAT and needs_no_shift(source):
+        there = _transformer(target, source)
+        if there.has_inverse:
+            return partial(there.transform, direction="INVERSE")
+    return _transformer(source, target).transform
+
+
+@lru_cache(maxsize=64)
+def _steps(source: CRS, target: CRS) -> tuple[list[Transform], bool]:
+    """Return the functions to apply in turn, and whether a datum shift is missing."""
     legs = [(a, b) for a, b in pairwise(_route(source, target)) if a != b]
     try:
-        steps = [Transformer.from_crs(a, b, always_xy=True) for a, b in legs]
+        steps = [_leg(a, b) for a, b in legs]
     except ProjError as error:
         raise InputError(
             f"There is no way from {crs_name(source)} to {crs_name(target)}. Check both CRSs."
@@ -147,7 +164,7 @@ def _steps(source: CRS, target: CRS) -> tuple[list[Transformer], bool]:
         if {*leg} != {_TWD67_ZONE_121, _TWD97_ZONE_121}:
             continue
         # Try a point in the middle of the main island.
-        easting_m, _ = step.transform(_FALSE_EASTING_M, 2_650_000.0)
+        easting_m, _ = step(_FALSE_EASTING_M, 2_650_000.0)
         if abs(easting_m - _FALSE_EASTING_M) < _LEAST_TWD67_SHIFT_M:
             raise InputError("This PROJ lacks TWD67's datum shift. Update it to 9.5.1 or later.")
     return steps, any(_shift_is_missing(a, b) for a, b in legs)
@@ -180,7 +197,7 @@ def transform(source: CRS, target: CRS) -> Transform:
             x = x.tolist()
             y = y.tolist()
         for step in steps:
-            x, y = step.transform(x, y)
+            x, y = step(x, y)
         return np.reshape(x, shape), np.reshape(y, shape)
 
     return apply

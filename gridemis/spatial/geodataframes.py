@@ -25,8 +25,8 @@ from gridemis.spatial.allocation_weights import shares_by_size, warn_of_partial_
 from gridemis.spatial.grids.cf_dataset import empty_dataset
 from gridemis.spatial.grids.grid import Grid
 from gridemis.spatial.grids.reprojection import near_grid, repair_geometries, to_plane
-from gridemis.spatial.overlay.coverage import measure
-from gridemis.spatial.overlay.rings import proved_valid
+from gridemis.spatial.overlay.coverage import plane_shares, ring_shares
+from gridemis.spatial.overlay.rings import flat_rings, is_polygonal, proved_valid
 from gridemis.spatial.sparse_shares import as_shares, scaled
 from gridemis.spatial.surrogates import vector
 from gridemis.spatial.surrogates.feature_weights import FeatureWeights, columns_for
@@ -38,6 +38,8 @@ _CELLS_PER_CORNER = 10
 # One parallel task takes between these numbers of corners.
 _FEWEST_CORNERS = 20_000
 _MOST_CORNERS = 1_000_000
+# The work is estimated from about this many of the shapes.
+_SAMPLED_SHAPES = 400
 
 
 def _shapes_and_crs(frame: object, name: str) -> tuple[np.ndarray, CRS]:
@@ -61,23 +63,33 @@ def _shares_in_plane(
 ) -> tuple[sparse.csr_array, Counter[str]]:
     """Return the shapes' shares and a count of repairs. No CRS means the grid's own plane."""
     counts: Counter[str] = Counter()
-    shapes = repair(shapes, counts, proved_valid(shapes))
+    polygons = np.flatnonzero(is_polygonal(shapes))
+    rings = flat_rings(shapes[polygons], polygons)
+    is_doubtful = ~rings.proved_valid(len(shapes)) | shapely.has_z(shapes)
+    shapes = shapes.copy()
+    if is_doubtful.any():
+        shapes[is_doubtful] = repair(shapes[is_doubtful], counts)
     if crs:
         shapes[~near_grid(shapes, crs, grid)] = None
         shapes = to_plane(shapes, crs, grid)
-    return as_shares(measure(shapes, grid, on_ground=False)), counts
+    elif len(polygons) == len(shapes) and not counts.total():
+        return ring_shares(rings, len(shapes), grid), counts
+    return plane_shares(shapes, grid), counts
 
 
 def _tasks(shapes: np.ndarray, grid: Grid, in_plane: bool) -> list[np.ndarray]:
     """Split the shapes, in order, into runs of about equal work."""
-    corners = shapely.get_num_coordinates(shapes)
+    stride = len(shapes) // _SAMPLED_SHAPES + 1
+    sample = shapes[::stride]
+    corners = shapely.get_num_coordinates(sample)
     if in_plane:
-        sides = np.diff(shapely.bounds(shapes).reshape(-1, 2, 2), axis=1)[:, 0] / grid.cell
-        corners = corners + np.nan_to_num(sides.prod(axis=1)).clip(0, grid.size) / _CELLS_PER_CORNER
-    corners = np.cumsum(corners, dtype=float)
+        west, south, east, north = shapely.bounds(sample).T
+        cells = (east - west) * (north - south) / (grid.cell[0] * grid.cell[1])
+        corners = corners + np.fmin(np.fmax(cells, 0), grid.size) / _CELLS_PER_CORNER
+    corners = stride * np.cumsum(corners, dtype=float)
     whole = int(corners.max(initial=0))
     runs = max(min(whole // _FEWEST_CORNERS, cores()), whole // _MOST_CORNERS, 1)
-    return np.split(shapes, np.searchsorted(corners, np.arange(1, runs) * whole / runs))
+    return np.split(shapes, stride * np.searchsorted(corners, np.arange(1, runs) * whole / runs))
 
 
 def coverage(geoseries: gpd.GeoSeries, grid: Grid) -> sparse.csr_array:
@@ -113,12 +125,7 @@ def coverage(geoseries: gpd.GeoSeries, grid: Grid) -> sparse.csr_array:
     results = in_parallel("Coverage", work, _tasks(shapes, grid, in_plane))
     blocks, counts = zip(*results, strict=True)
     report_repairs("geoseries", sum(counts, Counter()))
-    shares = sparse.vstack(blocks, format="csr") if len(blocks) > 1 else blocks[0]
-    outside = shares.indices == grid.size
-    if outside.any():
-        shares.data[outside] = 0
-        shares.eliminate_zeros()
-    return sparse.csr_array((shares.data, shares.indices, shares.indptr), (len(shapes), grid.size))
+    return sparse.vstack(blocks, format="csr") if len(blocks) > 1 else blocks[0]
 
 
 def _surrogate_amounts(

@@ -7,14 +7,16 @@ for 0, ignores values beyond the last row, and reads from the top of the file fo
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from rasterio.windows import Window
 
 from gridemis import diagnostics
 from gridemis.errors import InputError
 from gridemis.messages import message
+
+if TYPE_CHECKING:
+    from rasterio.windows import Window
 
 CHUNK_BYTES = 2**20
 _HEADER = re.compile(
@@ -81,7 +83,7 @@ class AsciiPixels:
             "file's NODATA_value there."
         )
 
-    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def read(self, window: "Window") -> tuple[np.ndarray, np.ndarray]:
         """Return the values in a window, and which of them are data."""
         start = window.row_off * self.width
         stop = start + window.height * self.width

@@ -7,14 +7,14 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pyogrio.util import vsi_path
-
 from gridemis.errors import InputError
 from gridemis.read.files import SHAPEFILE_PARTS, sidecar
 
 
 def _is_taken_as_it_is(path: Path) -> bool:
     """pyogrio reads "!" as the end of an archive's name, and opens what follows it."""
+    from pyogrio.util import vsi_path  # Slow to import, and many runs open no layer.
+
     return vsi_path(str(path)) == str(path)
 
 

@@ -1,4 +1,7 @@
-"""Reading GeoTIFF, ESRI ASCII and netCDF rasters by window."""
+"""Reading GeoTIFF, ESRI ASCII and netCDF rasters by window.
+
+rasterio is slow to import, so only the functions that open a file import it.
+"""
 
 import math
 import re
@@ -8,15 +11,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
-import rasterio
 from affine import Affine
 from pyproj import CRS
-from rasterio.enums import MaskFlags
-from rasterio.errors import RasterioError
-from rasterio.windows import Window
 
 from gridemis import diagnostics, limits
 from gridemis.errors import InputError, listing, suggestion
@@ -27,6 +26,10 @@ from gridemis.read.gis.tiff import check_whole_tiff
 from gridemis.read.netcdf import cf
 from gridemis.read.netcdf.cf_plane import Plane, horizontal_dimensions, plane_of
 from gridemis.read.netcdf.opening import SIGNATURES, open_netcdf
+
+if TYPE_CHECKING:
+    from rasterio import DatasetReader
+    from rasterio.windows import Window
 
 # The formats of one map, which GDAL opens.
 IMAGE_SUFFIXES = (".tif", ".tiff", ".asc")
@@ -44,7 +47,7 @@ _LARGEST_DEGREES = 400
 class Pixels(Protocol):
     """The values of one band. No file is held open, so any thread or worker can read them."""
 
-    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def read(self, window: "Window") -> tuple[np.ndarray, np.ndarray]:
         """Return the values in a window, and which of them are data."""
 
 
@@ -106,7 +109,7 @@ class Raster:
                 "For a cluster, unzip it onto a disk that all the machines share."
             )
 
-    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def read(self, window: "Window") -> tuple[np.ndarray, np.ndarray]:
         """Return the values in a window, and which of them are data."""
         with _reading(self.name):
             self._check_unchanged()
@@ -123,7 +126,10 @@ class _TiffPixels:
     path: Path
     band: int
 
-    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def read(self, window: "Window") -> tuple[np.ndarray, np.ndarray]:
+        import rasterio
+        from rasterio.enums import MaskFlags
+
         with rasterio.open(self.path, driver="GTiff", sharing=False) as dataset:
             values = dataset.read(self.band, window=window)
             flags = dataset.mask_flag_enums[self.band - 1]
@@ -150,7 +156,7 @@ class _NetcdfPixels:
     plane: Plane
     at: dict[str, int]
 
-    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def read(self, window: "Window") -> tuple[np.ndarray, np.ndarray]:
         top = len(self.plane.y.positions) - window.row_off
         rows = slice(top - window.height, top)
         columns = slice(window.col_off, window.col_off + window.width)
@@ -162,6 +168,9 @@ class _NetcdfPixels:
 
 @contextmanager
 def _reading(name: str) -> Iterator[None]:
+    import rasterio
+    from rasterio.errors import RasterioError
+
     with readable(name), rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
         try:
             yield
@@ -182,7 +191,7 @@ def _chosen_band(name: str, band: int | None, count: int) -> int:
     return band or 1
 
 
-def _stated_units(dataset: rasterio.DatasetReader, band: int) -> str:
+def _stated_units(dataset: "DatasetReader", band: int) -> str:
     """Return the band's unit, or else the one in the metadata of the band or of the file."""
     tags = [*dataset.tags(band).items(), *dataset.tags().items()]
     texts = [text for key, text in tags if key.lower() in ("units", "unit", "unittype")]
@@ -190,6 +199,8 @@ def _stated_units(dataset: rasterio.DatasetReader, band: int) -> str:
 
 
 def _open_image(path: Path, name: str, crs: str | None, band: int | None) -> Raster:
+    import rasterio
+
     is_text = path.suffix.lower() == ".asc"
     check_whole_tiff(path, name)
     options = {"driver": "AAIGrid", "DATATYPE": "Float64"} if is_text else {"driver": "GTiff"}

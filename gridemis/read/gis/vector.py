@@ -1,4 +1,7 @@
-"""Reading vector layers in batches, with their text decoded and their geometries repaired."""
+"""Reading vector layers in batches, with their text decoded and their geometries repaired.
+
+pyogrio and pyarrow.parquet are slow to import, so only the methods that open a file import them.
+"""
 
 import json
 import re
@@ -12,10 +15,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
-import pyogrio
 from pydantic import Field
-from pyogrio.errors import DataLayerError, DataSourceError, GeometryError
 from pyproj import CRS
 
 from gridemis import diagnostics, limits
@@ -50,7 +50,7 @@ SUFFIXES = tuple(_SIGNATURES)
 _FOREIGN = re.compile(rb"OGRVRTDataSource|gdal_streamed_alg|WFS_Capabilities|OGRWFSDataSource")
 _PARQUET = (".parquet", ".geoparquet")
 _OSM = (".pbf", ".osm")
-_READING_ERRORS = (DataSourceError, DataLayerError, pa.ArrowException, sqlite3.Error, UnicodeError)
+_READING_ERRORS = (pa.ArrowException, sqlite3.Error, UnicodeError)
 _BLOCK_FEATURES = 50_000
 _SAMPLED_DBF_BYTES = 2**24
 # A .dbf file is UTF-8 if at most this share of its texts beyond ASCII are not.
@@ -136,6 +136,8 @@ class Layer:
 
     def _facts(self, path: Path) -> Any:
         """Find the layers, their columns and their size, and return the CRS that is stated."""
+        from pyogrio.errors import GeometryError
+
         if self.file.suffix in _PARQUET:
             return self._parquet_facts(path)
         try:
@@ -153,6 +155,8 @@ class Layer:
     @contextmanager
     def _opened(self) -> Iterator[Path]:
         """Yield a path that GDAL can read, and turn its failures into errors that name the file."""
+        from pyogrio.errors import DataLayerError, DataSourceError
+
         try:
             with readable(self.name), ExitStack() as stack:
                 path = stack.enter_context(self.file.on_disk())
@@ -163,13 +167,15 @@ class Layer:
                     recoded = geojson.as_utf8(path, self.name, self.spec.encoding)
                     path, self.encoding = stack.enter_context(recoded)
                 yield path
-        except _READING_ERRORS as error:
+        except (DataSourceError, DataLayerError, *_READING_ERRORS) as error:
             raise InputError(
                 f"{self.name}: cannot be read as a layer ({error}). "
                 "Export it again; if its text is at fault, add encoding: beside file:."
             ) from error
 
     def _parquet_facts(self, path: Path) -> Any:
+        import pyarrow.parquet as pq
+
         with pq.ParquetFile(path) as parquet:
             schema = parquet.schema_arrow
             self.size = parquet.metadata.num_rows
@@ -183,6 +189,8 @@ class Layer:
         return facts.get("crs", "OGC:CRS84")
 
     def _gdal_facts(self, path: Path) -> Any:
+        import pyogrio
+
         if self.file.suffix == ".shp":
             expected = [
                 as_text(v) for key, values in self.spec.where.items() for v in (key, *values)
@@ -232,7 +240,11 @@ class Layer:
         self, path: Path, layer: str, columns: list[str]
     ) -> Iterator[tuple[pa.RecordBatch, pa.Array]]:
         """Yield the attributes and the WKB of one block of features after another."""
+        import pyogrio
+
         if self.file.suffix in _PARQUET:
+            import pyarrow.parquet as pq
+
             with pq.ParquetFile(path) as parquet:
                 for table in parquet.iter_batches(
                     _BLOCK_FEATURES, columns=[*columns, self._geometry]

@@ -88,10 +88,11 @@ def _parse(data: np.ndarray, offsets: np.ndarray, valid: np.ndarray) -> tuple:
     """
     size = offsets[-1] - offsets[0]
     xy = np.empty((size // _POINT_BYTES, 2))
-    rings = np.zeros(size // _RING_BYTES + 1, np.int64)
+    rings = np.empty(size // _RING_BYTES + 1, np.int64)
     is_hole = np.empty(len(rings), np.bool_)
-    features = np.zeros(len(offsets), np.int64)
-    has_z = np.zeros(len(valid), np.bool_)
+    features = np.empty(len(offsets), np.int64)
+    rings[0] = features[0] = 0
+    has_z = np.empty(len(valid), np.bool_)
     # WKB does not align its doubles, so each ring is first copied here byte by byte.
     numbers = np.empty(3 * MOST_CORNERS)
     aligned = numbers.view(np.uint8)

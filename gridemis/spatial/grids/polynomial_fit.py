@@ -11,7 +11,6 @@ from numpy.polynomial.polynomial import polyvander
 from pyproj import CRS
 
 from gridemis.read.crs import metres_per_unit, needs_no_shift, transform
-from gridemis.runtime.jit import compiled
 
 # The error that is allowed in a transformed position.
 POSITION_M = 1e-6
@@ -19,30 +18,27 @@ POSITION_M = 1e-6
 _FEW_POINTS = 5000
 # These degrees are tried in turn.
 _DEGREES = (4, 7, 11, 16)
-# Points are taken in runs of this length, so that the processor can use vectors.
-_RUN = 256
+# Points are taken in runs of this length, which stay in the processor's cache.
+_RUN = 8192
 # The half-width that is given to a box with no width, in the units of x or y.
 _THINNEST = 1e-6
 
 Function = Callable[[np.ndarray, np.ndarray], Sequence[np.ndarray]]
 
 
-@compiled
-def _horner(terms: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """Return Σ terms[i, j] × vⁱ × uʲ at each point, by Horner's rule."""
-    values = np.zeros(len(u))
-    inner = np.empty(_RUN)
+def _evaluated(terms: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """Return Σ terms[k, i, j] × vⁱ × uʲ for each function k, at each point."""
+    values = np.empty((len(terms), len(u)))
     for start in range(0, len(u), _RUN):
-        run_u, run_v = u[start : start + _RUN], v[start : start + _RUN]
-        total = values[start:]
-        for i in range(len(terms) - 1, -1, -1):
-            inner[:] = 0.0
-            for j in range(len(terms) - 1, -1, -1):
-                term = terms[i, j]
-                for k in range(len(run_u)):
-                    inner[k] = inner[k] * run_u[k] + term
-            for k in range(len(run_u)):
-                total[k] = total[k] * run_v[k] + inner[k]
+        run = slice(start, start + _RUN)
+        # A matrix product would start threads of its own, beside those of the tasks.
+        by_power_of_v = np.einsum("kij,nj->kin", terms, polyvander(u[run], terms.shape[2] - 1))
+        # This is Horner's rule.
+        total = by_power_of_v[:, -1]
+        for power in reversed(range(terms.shape[1] - 1)):
+            total *= v[run]
+            total += by_power_of_v[:, power]
+        values[:, run] = total
     return values
 
 
@@ -94,7 +90,7 @@ def approximated(
     degree = terms.shape[1] - 1
     if x.shape != y.shape:
         return list(polyvander(v, degree) @ terms @ polyvander(u, degree).T)
-    return [_horner(coefficients, u, v).reshape(x.shape) for coefficients in terms]
+    return list(_evaluated(terms, u, v).reshape(-1, *x.shape))
 
 
 def transform_points(

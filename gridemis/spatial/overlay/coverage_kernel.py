@@ -1,4 +1,4 @@
-"""The exact area of polygons, and the exact length of lines, in each cell of a lattice.
+"""The exact area of polygons in each cell of a lattice.
 
 **Units.** All coordinates are in cell units: cell (row, column) is the unit square whose south-west
 corner is x = column, y = row. An area of 1 is a whole cell.
@@ -21,7 +21,7 @@ west side then falls and its east side rises, so::
        +-----------+-----------+-----------+
         ←─x─→ f (1 − x)
 
-3. The rectangle is stored once, in the next cell. A running sum along the row then gives::
+3. The rectangle is stored once, with its piece. A running sum along the row then gives::
 
        area in a cell = Σ f (1 − x) over its own pieces + Σ f over the pieces west of it
 
@@ -32,205 +32,189 @@ and −1. The sums are 0.75, 1, 0.5 and 0.
 **Valid range.** The result is exact to round-off for valid polygons with straight edges, holes
 included. Rings may run either way. Coordinates must be finite.
 
-The kernels avoid array methods such as ``sum``, since loading one makes numba import scipy.linalg.
+The kernels of this folder pass positions in arrays, and use neither slices nor array methods. Those
+are slower to compile, and slower to run on small polygons.
 """
 
 import math
 
 import numpy as np
 
-from gridemis.runtime.jit import compiled
+from gridemis.runtime.jit import compiled, kernel
 
 # After the running sum has crossed a polygon, an area below this (in cells) is round-off.
-_NOISE = 1e-12
+NOISE = 1e-12
 # A polygon is summed in bands of rows with at most this many cells, which bounds the memory.
 _BAND_CELLS = 2**17
 
-# The columns of the table that `split_edge` fills: a piece's cell, its middle within that cell
-# (0 to 1), and its extent in the edge's own direction.
-ROW, COLUMN, MIDDLE_X, MIDDLE_Y, DX, DY = range(6)
-PIECE_FIELDS = 6
-
 # The terms that are summed for each cell. An "own" term counts in that cell alone. A "passed" term
-# counts there and in every cell further east. The moments are needed only for centroids.
+# counts in every cell further east. The moments are needed only for centroids.
 _OWN_AREA, _PASSED_AREA, _OWN_MOMENT_X, _OWN_MOMENT_Y, _PASSED_MOMENT_Y = range(5)
 _AREA_TERMS = 2
 _CENTROID_TERMS = 5
 
+# A part of the lattice: its first column and row, and its width and height. Its sums are held row
+# by row, with one more cell at each end of a row for all that lies to the west and to the east.
+Band = tuple[int, int, int, int]
 
-@compiled
-def split_edge(
-    x0: float, y0: float, x1: float, y1: float, width: int, height: int, pieces: np.ndarray
-) -> int:
-    """Cut an edge at the cell borders, write the pieces into ``pieces``, and return their number.
-
-    The edge is cut first into rows, and then into columns. What lies south or north of the lattice
-    is dropped. Column -1 stands for all that lies west of it, and column ``width`` for all that
-    lies east. ``pieces`` needs width + height + 3 rows of `PIECE_FIELDS` values.
-    """
-    # The walk always goes north and east. The signs restore the edge's own direction.
-    direction = 1.0
-    if y1 < y0:
-        x0, x1 = x1, x0
-        y0, y1 = y1, y0
-        direction = -1.0
-    if y1 < 0 or y0 >= height:
-        return 0
-    slope = (x1 - x0) / (y1 - y0) if y1 > y0 else 0.0
-    first_row = int(max(y0, 0.0))
-    count = 0
-    # A level edge has no height, but still lies in one row.
-    for row in range(first_row, max(math.ceil(min(y1, height)), first_row + (y1 == y0))):
-        # Within this row, the edge runs from a to b.
-        ya = max(y0, row)
-        yb = min(y1, row + 1.0)
-        xa = x0 if ya == y0 else x0 + (ya - y0) * slope
-        xb = x1 if yb == y1 else x0 + (yb - y0) * slope
-        sign = direction
-        if xb < xa:
-            xa, xb = xb, xa
-            ya, yb = yb, ya
-            sign = -direction
-        column = math.floor(min(max(xa, -1.0), width))
-        x, y = xa, ya
-        while count < len(pieces):
-            is_last = column == width or xb <= column + 1
-            x_end = xb if is_last else column + 1.0
-            y_end = yb if is_last else ya + (x_end - xa) * (yb - ya) / (xb - xa)
-            pieces[count, ROW] = row
-            pieces[count, COLUMN] = column
-            pieces[count, MIDDLE_X] = 0.5 * ((x - column) + (x_end - column))
-            pieces[count, MIDDLE_Y] = 0.5 * ((y - row) + (y_end - row))
-            pieces[count, DX] = sign * (x_end - x)
-            pieces[count, DY] = sign * (y_end - y)
-            count += 1
-            if is_last:
-                break
-            x, y = x_end, y_end
-            column += 1
-    return count
+inlined = kernel(forceinline=True)
 
 
-@compiled
-def signed_area(xy: np.ndarray) -> float:
-    """Return a ring's area, which is positive if the ring runs anticlockwise.
+@inlined
+def signed_area(xy: np.ndarray, first: int, stop: int) -> float:
+    """Return the area of the ring ``xy[first:stop]``, which is positive if it runs anticlockwise.
 
     This is the shoelace formula, ½ Σ (xᵢ yᵢ₊₁ − xᵢ₊₁ yᵢ), in the square of the unit of ``xy``.
     Coordinates are taken from the first point, so that large ones lose no digits.
     """
-    area = 0.0
-    for i in range(1, len(xy) - 1):
-        area += (xy[i, 0] - xy[0, 0]) * (xy[i + 1, 1] - xy[0, 1])
-        area -= (xy[i + 1, 0] - xy[0, 0]) * (xy[i, 1] - xy[0, 1])
+    area = x0 = y0 = 0.0
+    for i in range(first + 1, stop - 1):
+        x1, y1 = xy[i, 0] - xy[first, 0], xy[i, 1] - xy[first, 1]
+        area += x0 * y1 - x1 * y0
+        x0, y0 = x1, y1
     return 0.5 * area
 
 
-@compiled
-def bounds(xy: np.ndarray) -> tuple[float, float, float, float]:
-    """Return the west, south, east and north limits of some points."""
+@inlined
+def bounds(xy: np.ndarray, first: int, stop: int) -> tuple[float, float, float, float]:
+    """Return the west, south, east and north limits of the points ``xy[first:stop]``."""
     west = south = np.inf
     east = north = -np.inf
-    for i in range(len(xy)):
-        west = min(west, xy[i, 0])
-        east = max(east, xy[i, 0])
-        south = min(south, xy[i, 1])
-        north = max(north, xy[i, 1])
+    for i in range(first, stop):
+        x, y = xy[i, 0], xy[i, 1]
+        west = x if x < west else west
+        east = x if x > east else east
+        south = y if y < south else south
+        north = y if y > north else north
     return west, south, east, north
 
 
 @compiled
 def with_room(table: np.ndarray, rows: int) -> np.ndarray:
-    """Return the table, or a larger copy of it if it has fewer than ``rows`` rows."""
-    if rows <= len(table):
-        return table
-    larger = np.empty((max(rows, 2 * len(table)), table.shape[1]), table.dtype)
-    for row, column in np.ndindex(table.shape):
-        larger[row, column] = table[row, column]
+    """Return a larger copy of a table, with at least twice ``rows`` rows."""
+    larger = np.empty((2 * rows, table.shape[1]))
+    for row in range(len(table)):
+        for column in range(table.shape[1]):
+            larger[row, column] = table[row, column]
     return larger
 
 
-@compiled
-def _add_ring(
-    xy: np.ndarray, sign: float, left: int, bottom: int, sums: np.ndarray, pieces: np.ndarray
+@inlined
+def _add_piece(
+    sums: np.ndarray, cell: int, x: float, y: float, dx: float, dy: float, sign: float
 ) -> None:
-    """Add a ring's pieces to ``sums``, which is (row, column, term) from the cell (bottom, left).
+    """Add a piece with middle (x, y) within its cell, and extent (dx, dy), to that cell's sums.
 
-    ``sign`` is 1 or -1, whichever makes a shell run anticlockwise and a hole clockwise.
-
-    For centroids, the first moments are summed in the same way as the areas. Take a piece with
-    middle (x, y), extent (dx, dy) and fall f. Its trapezoid has::
+    For centroids, the first moments are summed in the same way as the areas. With the fall f, the
+    piece's trapezoid has::
 
         ∫∫ x dA = f (1 − x² − dx²/12) / 2
         ∫∫ y dA = f (y (1 − x) − dx dy/12)
 
     The 1/12 is the mean of t² for t from −½ to ½. Each rectangle further east has f/2 and f y.
     """
-    height = sums.shape[0]
-    width = sums.shape[1] - 1
-    centroids = sums.shape[2] > _AREA_TERMS
+    fall = -sign * dy
+    sums[cell, _OWN_AREA] += fall * (1 - x)
+    sums[cell, _PASSED_AREA] += fall
+    if sums.shape[1] > _AREA_TERMS:
+        sums[cell, _OWN_MOMENT_X] += fall * 0.5 * (1 - x * x - dx * dx / 12)
+        sums[cell, _OWN_MOMENT_Y] += fall * (y * (1 - x) - dx * dy / 12)
+        sums[cell, _PASSED_MOMENT_Y] += fall * y
 
-    def add(row: int, column: int, x: float, y: float, dx: float, dy: float) -> None:
-        fall = -sign * dy
-        sums[row, column + 1, _PASSED_AREA] += fall
-        if column >= 0:
-            sums[row, column, _OWN_AREA] += fall * (1 - x)
-        if centroids:
-            sums[row, column + 1, _PASSED_MOMENT_Y] += fall * y
-            if column >= 0:
-                sums[row, column, _OWN_MOMENT_X] += fall * 0.5 * (1 - x * x - dx * dx / 12)
-                sums[row, column, _OWN_MOMENT_Y] += fall * (y * (1 - x) - dx * dy / 12)
 
-    for i in range(len(xy) - 1):
-        x0, y0 = xy[i, 0] - left, xy[i, 1] - bottom
-        x1, y1 = xy[i + 1, 0] - left, xy[i + 1, 1] - bottom
-        column, row = np.floor(x0), np.floor(y0)
+@inlined
+def _add_long_edge(
+    sums: np.ndarray, x0: float, y0: float, x1: float, y1: float, sign: float, band: Band
+) -> None:
+    """Cut an edge that is not level into rows, and then into columns, and add its pieces."""
+    _, _, width, height = band
+    # The walk always goes north and east. The sign restores the edge's own direction.
+    if y1 < y0:
+        x0, y0, x1, y1 = x1, y1, x0, y0
+        sign = -sign
+    slope = (x1 - x0) / (y1 - y0)
+    for row in range(int(max(y0, 0.0)), math.ceil(min(y1, float(height)))):
+        # Within this row, the edge runs from a to b.
+        ya = max(y0, float(row))
+        yb = min(y1, row + 1.0)
+        xa = x0 if ya == y0 else x0 + (ya - y0) * slope
+        xb = x1 if yb == y1 else x0 + (yb - y0) * slope
+        row_sign = sign
+        if xb < xa:
+            xa, ya, xb, yb = xb, yb, xa, ya
+            row_sign = -sign
+        x, y = xa, ya
+        for column in range(math.floor(min(max(xa, -1.0), float(width))), width):
+            is_last = xb <= column + 1
+            x_end = xb if is_last else column + 1.0
+            y_end = yb if is_last else ya + (x_end - xa) * (yb - ya) / (xb - xa)
+            middle_x = 0.5 * ((x - column) + (x_end - column))
+            middle_y = 0.5 * ((y - row) + (y_end - row))
+            cell = row * (width + 2) + column + 1
+            _add_piece(sums, cell, middle_x, middle_y, x_end - x, y_end - y, row_sign)
+            if is_last:
+                break
+            x, y = x_end, y_end
+
+
+@inlined
+def _add_ring(
+    sums: np.ndarray, xy: np.ndarray, first: int, stop: int, sign: float, band: Band
+) -> None:
+    """Add the pieces of the ring ``xy[first:stop]`` to the sums of a band.
+
+    ``sign`` is 1 or -1, whichever makes a shell run anticlockwise and a hole clockwise.
+    """
+    left, bottom, width, height = band
+    x1, y1 = xy[first, 0] - left, xy[first, 1] - bottom
+    next_column, next_row = np.floor(x1), np.floor(y1)
+    for i in range(first + 1, stop):
+        x0, y0, column, row = x1, y1, next_column, next_row
+        x1, y1 = xy[i, 0] - left, xy[i, 1] - bottom
+        next_column, next_row = np.floor(x1), np.floor(y1)
         # Most edges are short, and need no cutting.
-        if column == np.floor(x1) and row == np.floor(y1):
-            if 0 <= row < height and column < width:
+        if (column == next_column) & (row == next_row):
+            if (row >= 0) & (row < height):
+                cell = int(row * (width + 2) + min(max(column, -1.0), float(width)) + 1)
                 x, y = 0.5 * (x0 + x1) - column, 0.5 * (y0 + y1) - row
-                add(int(row), int(max(column, -1.0)), x, y, x1 - x0, y1 - y0)
-        elif y0 != y1:
-            for k in range(split_edge(x0, y0, x1, y1, width, height, pieces)):
-                if pieces[k, COLUMN] < width:
-                    add(
-                        int(pieces[k, ROW]),
-                        int(pieces[k, COLUMN]),
-                        pieces[k, MIDDLE_X],
-                        pieces[k, MIDDLE_Y],
-                        pieces[k, DX],
-                        pieces[k, DY],
-                    )
+                _add_piece(sums, cell, x, y, x1 - x0, y1 - y0, sign)
+        elif y0 != y1 and max(y0, y1) > 0 and min(y0, y1) < height:
+            _add_long_edge(sums, x0, y0, x1, y1, sign, band)
 
 
-@compiled
+@inlined
 def _collect(
-    sums: np.ndarray,
-    left: int,
-    bottom: int,
-    columns: int,
-    noise: float,
-    table: np.ndarray,
-    count: int,
-) -> int:
-    """Take the running sums, and append each covered cell to the table. Return its new length."""
-    for row in range(sums.shape[0]):
-        passed = passed_moment = 0.0
-        for column in range(sums.shape[1] - 1):
-            passed += sums[row, column, _PASSED_AREA]
-            area = passed + sums[row, column, _OWN_AREA]
-            if sums.shape[2] > _AREA_TERMS:
-                passed_moment += sums[row, column, _PASSED_MOMENT_Y]
+    sums: np.ndarray, band: Band, columns: int, noise: float, table: np.ndarray, count: int
+) -> tuple[int, float]:
+    """Take the running sums, and append each covered cell to the table.
+
+    The table's new length is returned, with the area that was added.
+    """
+    left, bottom, width, height = band
+    centroids = sums.shape[1] > _AREA_TERMS
+    added = 0.0
+    for row in range(height):
+        cell = row * (width + 2)
+        passed = sums[cell, _PASSED_AREA]
+        passed_moment = sums[cell, _PASSED_MOMENT_Y] if centroids else 0.0
+        for column in range(left, left + width):
+            cell += 1
+            area = passed + sums[cell, _OWN_AREA]
             if area > noise:
-                table[count, 0] = (bottom + row) * columns + left + column
+                table[count, 0] = (bottom + row) * columns + column
                 table[count, 1] = area
-                if sums.shape[2] > _AREA_TERMS:
-                    x = (0.5 * passed + sums[row, column, _OWN_MOMENT_X]) / area
-                    y = (passed_moment + sums[row, column, _OWN_MOMENT_Y]) / area
+                if centroids:
+                    x = (0.5 * passed + sums[cell, _OWN_MOMENT_X]) / area
+                    y = (passed_moment + sums[cell, _OWN_MOMENT_Y]) / area
                     # Round-off could put a sliver's centroid outside its cell.
-                    table[count, 2] = left + column + min(max(x, 0.0), 1.0)
+                    table[count, 2] = column + min(max(x, 0.0), 1.0)
                     table[count, 3] = bottom + row + min(max(y, 0.0), 1.0)
+                added += area
                 count += 1
-    return count
+            passed += sums[cell, _PASSED_AREA]
+            if centroids:
+                passed_moment += sums[cell, _PASSED_MOMENT_Y]
+    return count, added
 
 
 @compiled
@@ -242,95 +226,62 @@ def cover_polygons(
     columns: int,
     rows: int,
     centroids: bool,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Measure each feature's area in each cell, by the method at the top of this module.
 
     ``xy`` holds the points of closed rings, in cell units. ``rings`` are offsets into ``xy``, and
-    ``features`` are offsets into the rings. Three arrays are returned:
+    ``features`` are offsets into the rings. Four arrays are returned:
 
     - a table of cell, area and (if ``centroids``) the x and y of that area's centroid;
     - each feature's offset into that table;
-    - each feature's area beyond the lattice.
+    - each feature's area on the lattice;
+    - each feature's area beyond it.
     """
     feature_count = len(features) - 1
     signed_areas = np.empty(len(is_hole))
-    count = 0
     # The table's first size is a guess. The table grows if the guess is too small.
     expected = 0.0
     for ring in range(len(is_hole)):
-        signed_areas[ring] = signed_area(xy[rings[ring] : rings[ring + 1]])
+        signed_areas[ring] = signed_area(xy, rings[ring], rings[ring + 1])
         expected += 1.2 * abs(signed_areas[ring])
-    cells = columns * rows
-    room = 2 * feature_count + len(xy) + int(expected if expected < cells else cells)
+    room = 2 * feature_count + len(xy) + int(min(float(columns * rows), expected))
     table = np.empty((room + _BAND_CELLS, 4 if centroids else 2))
-    offsets = np.zeros(feature_count + 1, np.int64)
-    beyond = np.zeros(feature_count)
-    pieces = np.empty((columns + rows + 3, PIECE_FIELDS))
+    count = 0
+    offsets = np.empty(feature_count + 1, np.int64)
+    offsets[0] = 0
+    inside = np.empty(feature_count)
+    beyond = np.empty(feature_count)
     terms = _CENTROID_TERMS if centroids else _AREA_TERMS
-    signs = np.empty(len(is_hole))
-    scratch = np.empty(max(_BAND_CELLS, columns + 1) * terms)
+    flat_sums = np.empty(max(_BAND_CELLS, columns + 2) * terms)
+    sums = flat_sums.reshape(-1, terms)
     for feature in range(feature_count):
-        its_rings = range(features[feature], features[feature + 1])
-        west, south, east, north = bounds(xy[rings[its_rings.start] : rings[its_rings.stop]])
-        area = 0.0
-        for ring in its_rings:
-            signed = signed_areas[ring]
-            signs[ring] = 1.0 if (signed > 0) != is_hole[ring] else -1.0
-            area += signs[ring] * signed
+        first_ring, stop_ring = features[feature], features[feature + 1]
+        west, south, east, north = bounds(xy, rings[first_ring], rings[stop_ring])
+        inside[feature] = beyond[feature] = 0.0
         if east > 0 and north > 0 and west < columns and south < rows:
             left = int(max(west, 0.0))
-            right = math.ceil(min(east, columns))
-            lowest = int(max(south, 0.0))
-            top = math.ceil(min(north, rows))
-            band = max(_BAND_CELLS // (right - left + 1), 1)
+            width = math.ceil(min(east, float(columns))) - left
+            top = math.ceil(min(north, float(rows)))
+            height = max(_BAND_CELLS // (width + 2), 1)
             # A feature that is lower than a cell has smaller terms, and so less round-off.
-            noise = _NOISE * min(north - south, 1)
-            for bottom in range(lowest, top, band):
-                shape = (min(band, top - bottom), right - left + 1, terms)
-                flat = scratch[: shape[0] * shape[1] * terms]
-                flat[:] = 0.0
-                sums = flat.reshape(shape)
-                for ring in its_rings:
-                    _add_ring(
-                        xy[rings[ring] : rings[ring + 1]], signs[ring], left, bottom, sums, pieces
-                    )
-                table = with_room(table, count + shape[0] * shape[1])
-                count = _collect(sums, left, bottom, columns, noise, table, count)
+            noise = NOISE * min(north - south, 1.0)
+            for bottom in range(int(max(south, 0.0)), top, height):
+                band = (left, bottom, width, min(height, top - bottom))
+                cells = (width + 2) * band[3]
+                for term in range(cells * terms):
+                    flat_sums[term] = 0.0
+                for ring in range(first_ring, stop_ring):
+                    sign = 1.0 if (signed_areas[ring] > 0) != is_hole[ring] else -1.0
+                    _add_ring(sums, xy, rings[ring], rings[ring + 1], sign, band)
+                if count + cells > len(table):
+                    table = with_room(table, count + cells)
+                count, added = _collect(sums, band, columns, noise, table, count)
+                inside[feature] += added
         offsets[feature + 1] = count
         if count == offsets[feature] or west < 0 or south < 0 or east > columns or north > rows:
-            inside = sum(table[offsets[feature] : count, 1])
-            beyond[feature] = area - inside if area - inside > 10 * _NOISE * area else 0.0
-    return table[:count], offsets, beyond
-
-
-@compiled
-def cover_segments(starts: np.ndarray, ends: np.ndarray, columns: int, rows: int) -> np.ndarray:
-    """Return a table of segment, cell, and the share of the segment's length in that cell.
-
-    Segments are straight, and in cell units. A piece's share is √(dx² + dy²) over the segment's
-    length. What lies beyond the lattice is given to the cell ``columns * rows``.
-    """
-    table = np.empty((2 * len(starts) + 16, 3))
-    count = 0
-    pieces = np.empty((columns + rows + 3, PIECE_FIELDS))
-    for segment in range(len(starts)):
-        x0, y0 = starts[segment, 0], starts[segment, 1]
-        x1, y1 = ends[segment, 0], ends[segment, 1]
-        length = math.hypot(x1 - x0, y1 - y0)
-        rest = 1.0
-        piece_count = split_edge(x0, y0, x1, y1, columns, rows, pieces) if length > 0 else 0
-        table = with_room(table, count + piece_count + 1)
-        for k in range(piece_count):
-            share = math.hypot(pieces[k, DX], pieces[k, DY]) / length
-            if 0 <= pieces[k, COLUMN] < columns and share > 0:
-                table[count, 0] = segment
-                table[count, 1] = pieces[k, ROW] * columns + pieces[k, COLUMN]
-                table[count, 2] = share
-                rest -= share
-                count += 1
-        if rest > 1000 * _NOISE:
-            table[count, 0] = segment
-            table[count, 1] = columns * rows
-            table[count, 2] = rest
-            count += 1
-    return table[:count]
+            area = 0.0
+            for ring in range(first_ring, stop_ring):
+                area += -abs(signed_areas[ring]) if is_hole[ring] else abs(signed_areas[ring])
+            if area - inside[feature] > 10 * NOISE * area:
+                beyond[feature] = area - inside[feature]
+    return table[:count], offsets, inside, beyond

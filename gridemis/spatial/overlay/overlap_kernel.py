@@ -25,9 +25,9 @@ import math
 
 import numpy as np
 
-from gridemis.runtime.jit import compiled, kernel
-from gridemis.spatial.overlay.coverage_kernel import bounds, with_room
-from gridemis.spatial.overlay.pixel_kernel import EAST, END, FIRST, NORTH, OWNER, SOUTH, WEST
+from gridemis.runtime.jit import compiled
+from gridemis.spatial.overlay.coverage_kernel import bounds, inlined, with_room
+from gridemis.spatial.overlay.cutting import EAST, END, FIRST, NORTH, OWNER, SOUTH, WEST
 
 # A share of a feature below this is the round-off that is left when the strips cancel.
 _NOISE = 1e-9
@@ -36,10 +36,8 @@ _WEST_X, _EAST_X, _WEST_Y, _SLOPE, _SIGN = range(5)
 # The columns of the table that `overlaps` returns.
 _FEATURE, _ZONE, _CELL, _SHARE = range(4)
 
-_inlined = kernel(forceinline=True)
 
-
-@_inlined
+@inlined
 def _mean_above_zero(start: float, end: float) -> float:
     """Return the mean of max(y, 0), where y runs straight from ``start`` to ``end``."""
     low = min(start, end)
@@ -50,13 +48,13 @@ def _mean_above_zero(start: float, end: float) -> float:
     return 0.0 if high <= 0 else 0.5 * high * high / (high - low)
 
 
-@_inlined
+@inlined
 def _mean_within(start: float, end: float, height: float) -> float:
     """Return the mean of a straight line that is held between 0 and ``height``."""
     return _mean_above_zero(start, end) - _mean_above_zero(start - height, end - height)
 
 
-@_inlined
+@inlined
 def _mean_of_lower(a0: float, a1: float, b0: float, b1: float, height: float) -> float:
     """Return the mean of h(x), for one line from a0 to a1 and another from b0 to b1."""
     start = min(a0, b0)
@@ -69,7 +67,7 @@ def _mean_of_lower(a0: float, a1: float, b0: float, b1: float, height: float) ->
     return at * _mean_within(start, middle, height) + (1 - at) * _mean_within(middle, end, height)
 
 
-@_inlined
+@inlined
 def _shared_area(
     edges: np.ndarray,
     edge_count: int,
@@ -106,7 +104,7 @@ def _shared_area(
     return area
 
 
-@_inlined
+@inlined
 def _fill_edges(
     xy: np.ndarray, rings: np.ndarray, is_hole: np.ndarray, its_rings: range, edges: np.ndarray
 ) -> tuple[int, float, float, float]:
@@ -144,7 +142,7 @@ def _fill_edges(
     return count, area, x + moment_x / area, y + moment_y / area
 
 
-@_inlined
+@inlined
 def _span(low: float, high: float, count: int) -> range:
     """Return the cells that a stretch meets. -1 and ``count`` are all that lies on either side."""
     return range(
@@ -184,7 +182,7 @@ def overlaps(
     edges = np.empty((longest, 5))
     for feature in range(len(wholes)):
         its_rings = range(features[feature], features[feature + 1])
-        west, south, east, north = bounds(xy[rings[its_rings.start] : rings[its_rings.stop]])
+        west, south, east, north = bounds(xy, rings[its_rings.start], rings[its_rings.stop])
         edge_count, area, x, y = _fill_edges(xy, rings, is_hole, its_rings, edges)
         wholes[feature, 0] = area
         wholes[feature, 1] = x
@@ -246,6 +244,6 @@ def feature_bounds(xy: np.ndarray, rings: np.ndarray, features: np.ndarray) -> n
     """Return the west, south, east and north limits of the features, as four rows."""
     boxes = np.empty((4, len(features) - 1))
     for i in range(len(features) - 1):
-        points = xy[rings[features[i]] : rings[features[i + 1]]]
-        boxes[WEST, i], boxes[SOUTH, i], boxes[EAST, i], boxes[NORTH, i] = bounds(points)
+        limits = bounds(xy, rings[features[i]], rings[features[i + 1]])
+        boxes[WEST, i], boxes[SOUTH, i], boxes[EAST, i], boxes[NORTH, i] = limits
     return boxes

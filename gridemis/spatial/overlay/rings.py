@@ -7,20 +7,20 @@ import numpy as np
 import shapely
 
 from gridemis.read.geometry import simple_parts
-from gridemis.runtime.jit import compiled
+from gridemis.runtime.jit import is_small
 from gridemis.spatial.grids.grid import Grid
 from gridemis.spatial.overlay.validity import surely_valid
 
 Pair = tuple[float, float]
-# This origin and cell size leave coordinates as they are.
-_UNIT_LATTICE = (0.0, 0.0), (1.0, 1.0)
+# Each point counts for so many steps, in deciding whether a job is too small to compile for.
+STEPS_PER_POINT = 4
 
 
 @dataclass(frozen=True)
 class Rings:
     """The closed rings of some polygons, as flat arrays.
 
-    xy: all the points, in cell units.
+    xy: all the points.
     offsets: where each ring starts in ``xy``, and where the last one ends.
     is_hole: whether each ring is a hole. A hole follows its shell.
     owners: the shape that each ring belongs to, in rising order.
@@ -35,33 +35,40 @@ class Rings:
         """Return the offsets of ``count`` shapes into the rings."""
         return np.searchsorted(self.owners, np.arange(count + 1))
 
+    def proved_valid(self, count: int) -> np.ndarray:
+        """Tell which of ``count`` shapes are surely valid. The others may be valid too.
 
-@compiled
+        Few points are left to GEOS, which needs no compiling.
+        """
+        if is_small(STEPS_PER_POINT * len(self.xy)) or not np.isfinite(self.xy.sum()):
+            return np.zeros(count, bool)
+        return surely_valid(self.xy, self.offsets, self.is_hole, self.features(count))
+
+
 def in_cells(xy: np.ndarray, origin: Pair, cell: Pair) -> np.ndarray:
     """Convert points to cell units, (xy − origin) / cell, in place, and return them."""
-    for i in range(len(xy)):
-        xy[i, 0], xy[i, 1] = (xy[i, 0] - origin[0]) / cell[0], (xy[i, 1] - origin[1]) / cell[1]
+    for values, start, size in zip(xy.T, origin, cell, strict=True):
+        values -= start
+        values /= size
     return xy
 
 
-@compiled
-def _close_early(xy: np.ndarray, ends: np.ndarray) -> np.ndarray:
+def _close_early(xy: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Tell which shapes return to their first point before their last, as those of two rings do."""
-    closes = np.zeros(len(ends), np.bool_)
-    first = 0
-    for shape, end in enumerate(ends):
-        for i in range(first + 1, end - 1):
-            closes[shape] |= (xy[i, 0] == xy[first, 0]) & (xy[i, 1] == xy[first, 1])
-        first = end
-    return closes
+    ends = np.cumsum(sizes)
+    starts = ends - sizes
+    # As complex numbers, points are compared whole.
+    points = xy.view(complex).ravel()
+    returns = np.flatnonzero(points == np.repeat(points[starts[sizes > 0]], sizes[sizes > 0]))
+    return np.searchsorted(returns, ends - 1) > np.searchsorted(returns, starts + 1)
 
 
-def flat_rings(shapes: np.ndarray, owners: np.ndarray, origin: Pair, cell: Pair) -> Rings:
-    """Return the rings of polygons and multipolygons, in the cell units of a lattice."""
+def flat_rings(shapes: np.ndarray, owners: np.ndarray) -> Rings:
+    """Return the rings of polygons and multipolygons."""
     xy = shapely.get_coordinates(shapes)
     sizes = shapely.get_num_coordinates(shapes)
     # Taking a shape apart is slow, and only those of several rings need it.
-    has_several = _close_early(xy, np.cumsum(sizes, dtype=np.int64))
+    has_several = _close_early(xy, sizes)
     polygons, shape_of_polygon = shapely.get_parts(shapes[has_several], return_index=True)
     rings, polygon_of_ring = shapely.get_rings(polygons, return_index=True)
     counts = (sizes > 0).astype(int)
@@ -74,12 +81,11 @@ def flat_rings(shapes: np.ndarray, owners: np.ndarray, origin: Pair, cell: Pair)
     is_hole = np.zeros(len(lengths), bool)
     is_hole[taken_apart] = np.diff(polygon_of_ring, prepend=-1) == 0
     offsets = np.r_[0, np.cumsum(lengths, dtype=np.int64)]
-    if (origin, cell) != _UNIT_LATTICE:
-        xy = in_cells(xy, origin, cell)
     return Rings(xy, offsets, is_hole, np.repeat(owners, counts))
 
 
-def _is_polygonal(shapes: np.ndarray) -> np.ndarray:
+def is_polygonal(shapes: np.ndarray) -> np.ndarray:
+    """Tell which shapes are polygons or multipolygons."""
     kinds = shapely.get_type_id(shapes)
     return (kinds == shapely.GeometryType.POLYGON) | (kinds == shapely.GeometryType.MULTIPOLYGON)
 
@@ -89,7 +95,7 @@ def by_dimension(shapes: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarr
 
     Of each shape, only the parts of its highest dimension are kept.
     """
-    if len(shapes) and _is_polygonal(shapes).all():
+    if len(shapes) and is_polygonal(shapes).all():
         yield 2, shapes, np.arange(len(shapes))
         return
     parts, owners = simple_parts(shapes)
@@ -102,16 +108,15 @@ def by_dimension(shapes: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarr
 
 def rings_of(shapes: np.ndarray, grid: Grid) -> Rings:
     """Return the rings of the polygons among some shapes, in the grid's cell units."""
+    rings = flat_rings(shapes[:0], np.zeros(0, int))
     for dimension, polygons, owners in by_dimension(shapes):
         if dimension == 2:
-            return flat_rings(polygons, owners, grid.origin, grid.cell)
-    return flat_rings(shapes[:0], np.zeros(0, int), grid.origin, grid.cell)
+            rings = flat_rings(polygons, owners)
+    in_cells(rings.xy, grid.origin, grid.cell)
+    return rings
 
 
 def proved_valid(shapes: np.ndarray) -> np.ndarray:
     """Tell which shapes are polygons that are surely valid. The others may be valid too."""
-    owners = np.flatnonzero(_is_polygonal(shapes))
-    rings = flat_rings(shapes[owners], owners, *_UNIT_LATTICE)
-    if not np.isfinite(rings.xy.sum()):
-        return np.zeros(len(shapes), bool)
-    return surely_valid(rings.xy, rings.offsets, rings.is_hole, rings.features(len(shapes)))
+    owners = np.flatnonzero(is_polygonal(shapes))
+    return flat_rings(shapes[owners], owners).proved_valid(len(shapes))

@@ -18,8 +18,8 @@ from gridemis.spatial.grids import polynomial_fit
 from gridemis.spatial.grids.geodesy import area_scale
 from gridemis.spatial.grids.grid import Grid
 from gridemis.spatial.grids.reprojection import TOUCH_SHARE, boxes_may_reach
+from gridemis.spatial.overlay.cutting import CELL, OWNER, cut_rings, piece_extents
 from gridemis.spatial.overlay.overlap_kernel import feature_bounds, overlaps
-from gridemis.spatial.overlay.pixel_kernel import CELL, OWNER, cut_rings, piece_extents
 from gridemis.spatial.overlay.rings import in_cells, rings_of
 from gridemis.spatial.overlay.validity import surely_valid
 from gridemis.spatial.sparse_shares import matrix
@@ -29,22 +29,36 @@ _CORNERS_PER_TILE = 4
 _MOST_TILES = 1_000_000
 # A small polygon that is this large after reprojection has been torn at a seam of the CRS.
 _TORN_M = 10 * EDGE_STEP_M
+# As plain Python, `overlaps` takes about so many steps for each of the features' points.
+_STEPS_PER_POINT = 20
+
+
+def _steps(outlines: Outlines) -> int:
+    return _STEPS_PER_POINT * len(outlines.xy)
 
 
 def _bounds(outlines: Outlines) -> np.ndarray:
-    return feature_bounds(outlines.xy, outlines.rings, outlines.features)
+    return feature_bounds.for_job(_steps(outlines))(outlines.xy, outlines.rings, outlines.features)
+
+
+def is_small_box(bounds: np.ndarray, crs: CRS) -> np.ndarray:
+    """Tell which boxes are so small that no edge in them bends in another CRS.
+
+    ``bounds`` has the rows west, south, east and north.
+    """
+    west, south, east, north = bounds
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.hypot(east - west, north - south) <= EDGE_STEP_M / metres_per_unit(crs)
 
 
 def small_in(block: FeatureBlock, crs: CRS, counts: FeatureCounts) -> tuple[Outlines, np.ndarray]:
     """Return a block's outlines, and which of them can take the fast path.
 
-    Those are valid, and so small that no edge bends in another CRS. Their bounds and repairs are
-    added to ``counts``.
+    Those are valid, and pass `is_small_box`. Their bounds and repairs are added to ``counts``.
     """
     outlines, has_z = outlines_in(block.wkb)
-    west, south, east, north = _bounds(outlines)
-    with np.errstate(over="ignore"):
-        small = np.hypot(east - west, north - south) <= EDGE_STEP_M / metres_per_unit(crs)
+    west, south, east, north = bounds = _bounds(outlines)
+    small = is_small_box(bounds, crs)
     if small.any():
         chosen = outlines.part(small)
         small[small] = surely_valid(chosen.xy, chosen.rings, chosen.is_hole, chosen.features)
@@ -94,14 +108,16 @@ class Tiles:
         corner = (low - side / 2 - grid.origin) / grid.cell
         size = side / np.array(grid.cell)
         points, pieces = cut_rings(
-            (rings.xy - corner) / size, rings.offsets, rings.is_hole, across, up, np.inf, np.inf
+            (rings.xy - corner) / size, rings.offsets, rings.is_hole, across, up
         )
         points = points * size + corner
-        pieces = pieces[np.argsort(pieces[:, CELL], kind="stable")]
+        order = np.argsort(pieces[:, CELL], kind="stable")
+        extents = piece_extents(points, pieces)[order]
+        pieces = pieces[order]
         pieces[:, OWNER] = rings.owners[pieces[:, OWNER]]
         starts = np.searchsorted(pieces[:, CELL], np.arange(across * up + 1))
         lattice = (corner[0], corner[1], size[0], size[1], across, up)
-        return cls(grid, len(zones), points, pieces, piece_extents(points, pieces), starts, lattice)
+        return cls(grid, len(zones), points, pieces, extents, starts, lattice)
 
     def _in_plane(self, outlines: Outlines, crs: CRS) -> tuple[Outlines, np.ndarray]:
         """Return the outlines that reach the grid's plane whole, in cell units, and their mask."""
@@ -125,7 +141,7 @@ class Tiles:
         """
         grid = self.grid
         projected, is_done = self._in_plane(outlines, crs)
-        table, wholes = overlaps(
+        table, wholes = overlaps.for_job(_steps(projected))(
             projected.xy,
             projected.rings,
             projected.is_hole,

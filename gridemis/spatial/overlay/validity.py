@@ -7,25 +7,30 @@ The proof has two parts. First, no edge meets any other but its two neighbours. 
 if their bounding boxes are, or if both ends of one lie on the same side of the other's line (the
 orientation test). Second, the rings are nested as shells and holes must be. Any doubt counts as
 "not proved". Coordinates may be in any unit.
+
+Few pairs of edges are compared. Each edge's box is compared with those of the next `_NEAR` edges.
+For edges that are further apart along the outline, the boxes of whole runs of edges are compared.
 """
 
 import numpy as np
 
 from gridemis.runtime.jit import compiled
-from gridemis.spatial.overlay.coverage_kernel import bounds
+from gridemis.spatial.overlay.coverage_kernel import bounds, inlined
+from gridemis.spatial.overlay.cutting import EAST, NORTH, SOUTH, WEST
 
 # Beyond these limits, GEOS is the quicker.
-_MOST_PAIRS_PER_EDGE = 800
+_MOST_POINTS = 30_000
 _MOST_RINGS = 400
-# In a single ring of up to this many points, every edge is compared with every other.
-_FEW_CORNERS = 256
-# Boxes are compared in runs of this length, so that the processor can use vectors.
-_RUN = 32
+# The number of edges in a run. Edges of the same run or of the next one are near each other.
+_RUN = 8
+_NEAR = 2 * _RUN - 1
+# Boxes are compared in batches of this many, so that the processor can use vectors.
+_BATCH = 16
 # A point that is nearer to an edge's line than this share of the edge's length may lie on it.
 _DOUBT = 1e-9
 
 
-@compiled
+@inlined
 def _same_side(xy: np.ndarray, edge: int, other: int) -> bool:
     """Tell whether both ends of the other edge are clearly on one side of the edge's line.
 
@@ -38,118 +43,148 @@ def _same_side(xy: np.ndarray, edge: int, other: int) -> bool:
     return min(start, end) > doubt or max(start, end) < -doubt
 
 
-@compiled
-def _few_edges_are_apart(xy: np.ndarray, first: int, count: int, boxes: np.ndarray) -> bool:
-    """Tell whether no edge of a short ring meets any but its two neighbours.
+@inlined
+def _meet(boxes: np.ndarray, one: int, other: int) -> bool:
+    """Tell whether two boxes meet. Both are columns of one table."""
+    return (
+        (boxes[WEST, one] <= boxes[EAST, other])
+        & (boxes[EAST, one] >= boxes[WEST, other])
+        & (boxes[SOUTH, one] <= boxes[NORTH, other])
+        & (boxes[NORTH, one] >= boxes[SOUTH, other])
+    )
 
-    Each edge's box is compared with the earlier ones', in vectors. Rounding the boxes to single
-    precision keeps their order, so it can only make more of them meet.
+
+@inlined
+def _in_batches(count: int) -> int:
+    return (count + _BATCH - 1) // _BATCH * _BATCH
+
+
+@inlined
+def _fill_boxes(xy: np.ndarray, first: int, count: int, boxes: np.ndarray) -> None:
+    """Write the box of the edge from each of some points, and boxes that meet nothing after them.
+
+    Rounding the boxes to single precision keeps their order, so it can only make more of them meet.
     """
-    west, south, east, north = boxes[0], boxes[1], boxes[2], boxes[3]
-    padded = (count + _RUN - 1) // _RUN * _RUN
-    for i in range(count):
-        x0, y0 = xy[first + i, 0] - xy[first, 0], xy[first + i, 1] - xy[first, 1]
-        x1, y1 = xy[first + i + 1, 0] - xy[first, 0], xy[first + i + 1, 1] - xy[first, 1]
-        west[i], east[i] = min(x0, x1), max(x0, x1)
-        south[i], north[i] = min(y0, y1), max(y0, y1)
-    for i in range(count, padded):
-        west[i] = np.inf
-    for i in range(2, count):
-        left, low, right, high = west[i], south[i], east[i], north[i]
-        met = np.int32(0)
-        for j in range(min((i + _RUN + 1) // _RUN * _RUN, padded)):
-            meets = (west[j] <= right) & (east[j] >= left) & (south[j] <= high) & (north[j] >= low)
-            met = np.int32(met + meets)
-        # A box always meets three: its own and its neighbours'. Only more need a closer look.
-        # The last edge skips edge 0, which is its neighbour.
-        for j in range(i == count - 1, i - 1 if met > 3 else 0):
-            meets = (west[j] <= right) & (east[j] >= left) & (south[j] <= high) & (north[j] >= low)
-            if meets and not (
-                _same_side(xy, first + i, first + j) or _same_side(xy, first + j, first + i)
-            ):
+    x1 = y1 = 0.0
+    for edge in range(count):
+        x0, y0 = x1, y1
+        x1, y1 = xy[first + edge + 1, 0] - xy[first, 0], xy[first + edge + 1, 1] - xy[first, 1]
+        boxes[WEST, edge] = x0 if x0 < x1 else x1
+        boxes[EAST, edge] = x0 if x0 > x1 else x1
+        boxes[SOUTH, edge] = y0 if y0 < y1 else y1
+        boxes[NORTH, edge] = y0 if y0 > y1 else y1
+    for edge in range(count, count + _BATCH + _NEAR):
+        boxes[WEST, edge] = np.nan
+
+
+@inlined
+def _fill_run_boxes(boxes: np.ndarray, count: int, run_boxes: np.ndarray) -> int:
+    """Write the box of each run of edges, and return the number of runs."""
+    runs = (count + _RUN - 1) // _RUN
+    for run in range(runs):
+        west = south = np.float32(np.inf)
+        east = north = np.float32(-np.inf)
+        for edge in range(run * _RUN, min(run * _RUN + _RUN, count)):
+            west = boxes[WEST, edge] if boxes[WEST, edge] < west else west
+            east = boxes[EAST, edge] if boxes[EAST, edge] > east else east
+            south = boxes[SOUTH, edge] if boxes[SOUTH, edge] < south else south
+            north = boxes[NORTH, edge] if boxes[NORTH, edge] > north else north
+        run_boxes[WEST, run] = west
+        run_boxes[EAST, run] = east
+        run_boxes[SOUTH, run] = south
+        run_boxes[NORTH, run] = north
+    return runs
+
+
+@compiled
+def _may_touch(xy: np.ndarray, edge: int, later: int, rings: np.ndarray, ring: int) -> bool:
+    """Tell whether two edges may touch. A ring's first and last edges are neighbours, and do not.
+
+    The edges are of the ring ``ring``, or of later ones.
+    """
+    if _same_side(xy, edge, later) or _same_side(xy, later, edge):
+        return False
+    while rings[ring + 1] <= edge:
+        ring += 1
+    return edge != rings[ring] or later != rings[ring + 1] - 2
+
+
+@inlined
+def _near_edges_are_apart(
+    xy: np.ndarray, rings: np.ndarray, ring: int, count: int, boxes: np.ndarray, met: np.ndarray
+) -> bool:
+    """Tell whether no edge meets any of the next `_NEAR`, apart from its neighbour."""
+    # Bit n of an edge's number is set if its box meets that of the nth edge after it.
+    for edge in range(_in_batches(count)):
+        bits = np.int32(0)
+        for ahead in range(2, _NEAR + 1):
+            bits = np.int32(bits | _meet(boxes, edge, edge + ahead) << ahead)
+        met[edge] = bits
+    for edge in range(count):
+        bits = met[edge]
+        later = edge
+        while bits:
+            if bits & 1 and _may_touch(xy, rings[ring] + edge, rings[ring] + later, rings, ring):
                 return False
+            bits >>= 1
+            later += 1
     return True
 
 
-@compiled
-def _edges_are_apart(xy: np.ndarray, rings: np.ndarray) -> bool:
-    """Tell whether no edge meets any but its two neighbours.
-
-    The edges are sorted into level strips by a counting sort, and compared within each strip.
-    """
-    _, south, _, north = bounds(xy[rings[0] : rings[-1]])
-    edges = rings[-1] - rings[0]
-    if not 0 < north - south < np.inf:
-        return False
-    strips = edges // 4 + 1
-    scale = (strips - 0.5) / (north - south)
-    ends = np.zeros(strips + 1, np.int64)
-    for ring in range(len(rings) - 1):
-        for edge in range(rings[ring], rings[ring + 1] - 1):
-            start = int((xy[edge, 1] - south) * scale)
-            end = int((xy[edge + 1, 1] - south) * scale)
-            ends[min(start, end)] += 1
-            ends[max(start, end) + 1] -= 1
-    count = total = pairs = 0
-    for strip in range(len(ends)):
-        count += ends[strip]
-        ends[strip] = total
-        total += count
-        pairs += count * count
-    if pairs > _MOST_PAIRS_PER_EDGE * edges:
-        return False
-    starts = ends.copy()
-    spans = np.empty((ends[-1], 2))
-    members = np.empty(ends[-1], np.int64)
-    for ring in range(len(rings) - 1):
-        first, last = rings[ring], rings[ring + 1] - 2
-        for edge in range(first, last + 1):
-            west, east = min(xy[edge, 0], xy[edge + 1, 0]), max(xy[edge, 0], xy[edge + 1, 0])
-            low, high = min(xy[edge, 1], xy[edge + 1, 1]), max(xy[edge, 1], xy[edge + 1, 1])
-            for strip in range(int((low - south) * scale), int((high - south) * scale) + 1):
-                stop = ends[strip]
-                # The edge before this one is the last in the strip, if it is there at all.
-                skip = edge > first and stop > starts[strip] and members[stop - 1] == edge - 1
-                for entry in range(starts[strip], stop - skip):
-                    if (spans[entry, 0] <= east) & (spans[entry, 1] >= west):
-                        other = members[entry]
-                        if (edge == last and other == first) or _same_side(xy, edge, other):
-                            continue
-                        below = max(xy[other, 1], xy[other + 1, 1]) < low
-                        above = min(xy[other, 1], xy[other + 1, 1]) > high
-                        if not (below or above or _same_side(xy, other, edge)):
-                            return False
-                spans[stop, 0], spans[stop, 1] = west, east
-                members[stop] = edge
-                ends[strip] = stop + 1
+@inlined
+def _far_edges_are_apart(
+    xy: np.ndarray,
+    rings: np.ndarray,
+    ring: int,
+    runs: int,
+    boxes: np.ndarray,
+    run_boxes: np.ndarray,
+) -> bool:
+    """Tell whether no edge meets any of a run that is neither its own nor next to its own."""
+    for run in range(2, runs):
+        met = 0
+        for earlier in range(run - 1):
+            met += _meet(run_boxes, run, earlier)
+        earlier = run - 1
+        while met:
+            earlier -= 1
+            if not _meet(run_boxes, run, earlier):
+                continue
+            met -= 1
+            for later in range(run * _RUN, run * _RUN + _RUN):
+                for edge in range(earlier * _RUN, earlier * _RUN + _RUN):
+                    if _meet(boxes, edge, later) and _may_touch(
+                        xy, rings[ring] + edge, rings[ring] + later, rings, ring
+                    ):
+                        return False
     return True
 
 
-@compiled
-def _holds(ring: np.ndarray, x: float, y: float) -> bool:
+@inlined
+def _holds(xy: np.ndarray, first: int, stop: int, x: float, y: float) -> bool:
     """Tell whether a ring holds a point: a ray to the east then crosses an odd number of edges."""
     inside = False
-    for i in range(len(ring) - 1):
-        if (ring[i, 1] > y) != (ring[i + 1, 1] > y):
-            along = (y - ring[i, 1]) / (ring[i + 1, 1] - ring[i, 1])
-            inside ^= x < ring[i, 0] + along * (ring[i + 1, 0] - ring[i, 0])
+    for i in range(first, stop - 1):
+        if (xy[i, 1] > y) != (xy[i + 1, 1] > y):
+            along = (y - xy[i, 1]) / (xy[i + 1, 1] - xy[i, 1])
+            inside ^= x < xy[i, 0] + along * (xy[i + 1, 0] - xy[i, 0])
     return inside
 
 
 @compiled
-def _rings_are_nested(xy: np.ndarray, rings: np.ndarray, is_hole: np.ndarray) -> bool:
+def _rings_are_nested(
+    xy: np.ndarray, rings: np.ndarray, is_hole: np.ndarray, first: int, stop: int
+) -> bool:
     """Tell whether each hole lies in its own shell alone, and each shell in no ring."""
-    if len(is_hole) > _MOST_RINGS:
-        return False
-    shell = 0
-    boxes = [bounds(xy[rings[ring] : rings[ring + 1]]) for ring in range(len(is_hole))]
-    for ring in range(len(is_hole)):
-        shell = shell if is_hole[ring] else ring
-        x, y = xy[rings[ring]]
-        for other, (west, south, east, north) in enumerate(boxes):
-            near = other != ring and west <= x <= east and south <= y <= north
-            inside = near and _holds(xy[rings[other] : rings[other + 1]], x, y)
-            if inside != (is_hole[ring] and other == shell):
+    for outer in range(first, stop):
+        west, south, east, north = bounds(xy, rings[outer], rings[outer + 1])
+        shell = first
+        for ring in range(first, stop):
+            shell = shell if is_hole[ring] else ring
+            x, y = xy[rings[ring], 0], xy[rings[ring], 1]
+            is_near = outer != ring and west <= x <= east and south <= y <= north
+            is_inside = is_near and _holds(xy, rings[outer], rings[outer + 1], x, y)
+            if is_inside != (is_hole[ring] and outer == shell):
                 return False
     return True
 
@@ -160,20 +195,31 @@ def surely_valid(
 ) -> np.ndarray:
     """Tell which features are proved valid. The others may or may not be.
 
-    ``rings`` are offsets into ``xy``, and ``features`` are offsets into the rings.
+    ``rings`` are offsets into ``xy``, and ``features`` are offsets into the rings. Coordinates
+    must be finite.
     """
-    proved = np.zeros(len(features) - 1, np.bool_)
-    boxes = np.zeros((4, _FEW_CORNERS), np.float32)
+    proved = np.empty(len(features) - 1, np.bool_)
+    room = _MOST_POINTS + _BATCH + _NEAR
+    boxes = np.empty((4, room), np.float32)
+    run_boxes = np.empty((4, room), np.float32)
+    met = np.empty(room, np.int32)
     for feature in range(len(proved)):
         first, stop = features[feature], features[feature + 1]
-        offsets = rings[first : stop + 1]
-        # All the edges of a triangle are neighbours, even if it is flat.
-        if stop - first == 1 and 4 < offsets[1] - offsets[0] <= _FEW_CORNERS:
-            proved[feature] = _few_edges_are_apart(
-                xy, offsets[0], offsets[1] - offsets[0] - 1, boxes
-            )
-        elif stop > first and min(offsets[1:] - offsets[:-1]) > 4 and _edges_are_apart(xy, offsets):
-            proved[feature] = stop - first == 1 or _rings_are_nested(
-                xy, offsets, is_hole[first:stop]
-            )
+        count = rings[stop] - rings[first] - 1
+        proved[feature] = 0 < stop - first <= _MOST_RINGS and count < _MOST_POINTS
+        for ring in range(first, stop):
+            # All the edges of a triangle are neighbours, even if it is flat.
+            proved[feature] &= rings[ring + 1] - rings[ring] > 4
+        if not proved[feature]:
+            continue
+        _fill_boxes(xy, rings[first], count, boxes)
+        for ring in range(first + 1, stop):
+            # No edge leads from one ring to the next.
+            boxes[WEST, rings[ring] - rings[first] - 1] = np.nan
+        runs = _fill_run_boxes(boxes, count, run_boxes) if count > _NEAR else 0
+        proved[feature] = (
+            _near_edges_are_apart(xy, rings, first, count, boxes, met)
+            and _far_edges_are_apart(xy, rings, first, runs, boxes, run_boxes)
+            and (stop - first == 1 or _rings_are_nested(xy, rings, is_hole, first, stop))
+        )
     return proved

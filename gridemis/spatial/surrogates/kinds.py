@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol, Self, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,8 @@ T = TypeVar("T")
 # Pixels along a border reach a little way into the neighbouring region. So a zone has data only if
 # pixels cover more than this share of it.
 _SLIVER_SHARE = 0.05
+# Several stages need the same regions in the grid's plane. These are those of the latest grid.
+_projected: WeakKeyDictionary[Places, tuple[str, dict[int, shapely.Geometry]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -52,9 +55,17 @@ class RegionShapes:
     @classmethod
     def of(cls, ids: np.ndarray, places: Places, grid: Grid) -> "RegionShapes":
         """Return some regions in the grid's plane, with None for any that it cannot hold."""
-        shapes = places.shapes(ids)
+        latest_grid, known = _projected.get(places, ("", {}))
+        if latest_grid != repr(grid):
+            known = {}
+            _projected[places] = repr(grid), known
+        new = np.setdiff1d(ids, list(known)).astype(int)
+        shapes = places.shapes(new)
+        # Even with no new regions, this warns of a transformation that is in doubt.
         projected = to_plane(shapes, places.crs, grid)
-        return cls(projected if projected is shapes else repair_geometries(projected), ids)
+        projected = projected if projected is shapes else repair_geometries(projected)
+        known.update(zip(new.tolist(), projected, strict=True))
+        return cls(np.array([known[place] for place in ids], object), ids)
 
     def in_plane(self) -> "RegionShapes":
         """Return only the regions that the grid's plane can hold."""
@@ -257,7 +268,7 @@ class ByPlace:
         holds = places.members(stated, depth)
         relevant = np.flatnonzero(holds @ inside.sum(axis=0))
         smallest = np.union1d(holds[relevant].indices, inside.indices)
-        shapes = to_plane(places.shapes(smallest), places.crs, grid)
+        shapes = RegionShapes.of(smallest, places, grid).shapes
         areas = outside_if_empty(measure(shapes, grid), grid)
         shares = as_shares(holds[relevant][:, smallest].multiply(areas.sum(axis=1)).tocsr())
         by_region = totals.to_numpy()[relevant] @ shares

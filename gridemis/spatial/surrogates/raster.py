@@ -7,11 +7,10 @@ coordinates. The raster itself is never resampled. `overlay.pixel_kernel` explai
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
-from rasterio.windows import Window
 from scipy import sparse
 
 from gridemis import diagnostics
@@ -25,23 +24,25 @@ from gridemis.runtime.parallel import in_parallel
 from gridemis.spatial.grids import polynomial_fit
 from gridemis.spatial.grids.grid import Grid
 from gridemis.spatial.grids.reprojection import TOUCH_M, boxes_may_reach
-from gridemis.spatial.overlay.pixel_kernel import (
-    AMOUNT,
+from gridemis.spatial.overlay.cutting import (
     CELL,
     END,
     FIRST,
     OWNER,
     SIGNED_AREA,
-    TERM_SIZES,
-    VALID_AREA,
     cut_rings,
     piece_extents,
+    ranges,
 )
+from gridemis.spatial.overlay.pixel_kernel import AMOUNT, TERM_SIZES, VALID_AREA
 from gridemis.spatial.overlay.rings import rings_of
 from gridemis.spatial.sparse_shares import SparseSum, matrix, regrouped, scaled
 from gridemis.spatial.surrogates.pixel_units import PixelUnit, unit_of_tiles
 from gridemis.spatial.surrogates.raster_window import Pieces, Tile, class_weights, summed
 from gridemis.spatial.surrogates.spec import SurrogateSpec
+
+if TYPE_CHECKING:
+    from rasterio.windows import Window
 
 # The side of the square of pixels that one task reads.
 WINDOW_PIXELS = 2048
@@ -79,8 +80,10 @@ class _Measured(NamedTuple):
 
 def _windows(
     raster: Raster, extents: np.ndarray, shift: float
-) -> Iterator[tuple[Window, np.ndarray]]:
+) -> Iterator[tuple["Window", np.ndarray]]:
     """Yield each window that some pieces reach, trimmed to them, with those pieces' indexes."""
+    from rasterio.windows import Window
+
     height, width = raster.shape
     west, south, east, north = extents[:, :SIGNED_AREA].T
     west = west + shift
@@ -108,9 +111,7 @@ def _windows(
 def _rings_at(points: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the points of some pieces alone, and the offsets into them."""
     lengths = table[:, END] - table[:, FIRST]
-    starts = np.r_[0, np.cumsum(lengths)]
-    index = np.repeat(table[:, FIRST] - starts[:-1], lengths) + np.arange(starts[-1])
-    return points.take(index, axis=0), starts
+    return points.take(ranges(table[:, FIRST], lengths), axis=0), np.r_[0, np.cumsum(lengths)]
 
 
 def _offset_between(raster: Raster, other: Raster) -> tuple[int, int] | None:
@@ -156,14 +157,18 @@ def _earlier_overlaps(rasters: Sequence[Raster]) -> list[dict[int, tuple[int, in
     return overlaps
 
 
-def _longest_edge(raster: Raster, grid: Grid) -> float:
-    """Return the longest edge, in the grid's units, that stays straight in the raster's CRS."""
+def _longest_edge(raster: Raster, grid: Grid) -> tuple[float, float] | None:
+    """Return the longest edge, in cells each way, that stays straight in the raster's CRS.
+
+    It is None if every edge does.
+    """
     west, south, east, north = grid.bounds
     corners = np.array([[west, east, west, east], [south, south, north, north]])
     unit_m = metres_per_unit(grid.crs)
     projected = transform(grid.crs, raster.crs)(*corners)
     is_same_plane = np.allclose(projected, corners, rtol=0, atol=polynomial_fit.POSITION_M / unit_m)
-    return np.inf if is_same_plane else EDGE_STEP_M / unit_m
+    step = EDGE_STEP_M / unit_m
+    return None if is_same_plane else (step / grid.cell[0], step / grid.cell[1])
 
 
 def _in_pixels(points: np.ndarray, table: np.ndarray, raster: Raster, grid: Grid) -> np.ndarray:
@@ -187,19 +192,13 @@ def _shifts(raster: Raster) -> list[float]:
     return [-turn, 0.0, turn]
 
 
-def _measure_tile(tile: Tile, spec: SurrogateSpec, zones: np.ndarray, grid: Grid) -> _Measured:
+def _measure_tile(
+    tile: Tile, tile_count: int, spec: SurrogateSpec, zones: np.ndarray, grid: Grid
+) -> _Measured:
     raster = tile.raster
     rings = rings_of(zones, grid)
     step = _longest_edge(raster, grid)
-    points, table = cut_rings(
-        rings.xy,
-        rings.offsets,
-        rings.is_hole,
-        grid.columns,
-        grid.rows,
-        step / grid.cell[0],
-        step / grid.cell[1],
-    )
+    points, table = cut_rings(rings.xy, rings.offsets, rings.is_hole, grid.columns, grid.rows, step)
     points = _in_pixels(points, table, raster, grid)
     extents = piece_extents(points, table)
     tasks = [
@@ -207,7 +206,8 @@ def _measure_tile(tile: Tile, spec: SurrogateSpec, zones: np.ndarray, grid: Grid
         for shift in _shifts(raster)
         for window, chosen in _windows(raster, extents, shift)
     ]
-    work = partial(summed, tile, class_weights(raster.name, spec))
+    job_pixels = tile_count * sum(window.width * window.height for window, *_ in tasks)
+    work = partial(summed, tile, class_weights(raster.name, spec), job_pixels)
     items = (
         Pieces(window, shift, *_rings_at(points, table[chosen])) for window, shift, chosen in tasks
     )
@@ -258,7 +258,7 @@ def _measure_tiles(
             batches = np.cumsum(cells[near]) // BATCH_CELLS
             for batch in np.unique(batches):
                 chosen = near[batches == batch]
-                measured = _measure_tile(tile, spec, zones[chosen], grid)
+                measured = _measure_tile(tile, len(files), spec, zones[chosen], grid)
                 amounts.add(regrouped(measured.amounts, chosen, len(zones)))
                 covered[chosen] += measured.covered
                 densest = max(densest, measured.densest)

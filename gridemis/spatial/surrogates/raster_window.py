@@ -8,9 +8,9 @@ A whole pixel's amount is one of::
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from rasterio.windows import Window
 
 from gridemis import diagnostics
 from gridemis.errors import InputError
@@ -21,6 +21,9 @@ from gridemis.spatial.grids.geodesy import area_scale
 from gridemis.spatial.overlay.pixel_kernel import window_sums
 from gridemis.spatial.surrogates.pixel_units import PixelUnit
 from gridemis.spatial.surrogates.spec import NO_DATA, SurrogateSpec
+
+if TYPE_CHECKING:
+    from rasterio.windows import Window
 
 # A floating-point value of this or above is a code for "no data".
 _FLOAT_FILL = 1e30
@@ -36,7 +39,7 @@ def class_weights(name: str, spec: SurrogateSpec) -> dict[float, float]:
         raise InputError(f"{name}: a raster's classes are numbers. Correct classes:.") from None
 
 
-def _pixel_areas(raster: Raster, window: Window) -> tuple[np.ndarray, np.ndarray]:
+def _pixel_areas(raster: Raster, window: "Window") -> tuple[np.ndarray, np.ndarray]:
     """Return the ``factors`` (true m²) and the ``tilts`` that `window_sums` takes.
 
     A pixel's area is the mean of the area scale over its height, by Simpson's rule:
@@ -55,7 +58,7 @@ def _pixel_areas(raster: Raster, window: Window) -> tuple[np.ndarray, np.ndarray
 
 
 def _fit_polar_rows(
-    raster: Raster, window: Window, areas: np.ndarray, tilts: np.ndarray
+    raster: Raster, window: "Window", areas: np.ndarray, tilts: np.ndarray
 ) -> np.ndarray:
     """Correct, in place, the areas of rows that reach past a pole, as those of global models do.
 
@@ -88,8 +91,10 @@ class Tile:
     unit: PixelUnit
     earlier: list[tuple[Raster, tuple[int, int]]]
 
-    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def read(self, window: "Window") -> tuple[np.ndarray, np.ndarray]:
         """Return a window's values, and which of them are data that no earlier tile has."""
+        from rasterio.windows import Window
+
         values, valid = self.raster.read(window)
         for other, (column, row) in self.earlier:
             x0, y0 = window.col_off + column, window.row_off + row
@@ -110,7 +115,7 @@ class Pieces:
     points, starts: the pieces' rings in pixel units, and the offsets into them.
     """
 
-    window: Window
+    window: "Window"
     shift: float
     points: np.ndarray
     starts: np.ndarray
@@ -118,7 +123,7 @@ class Pieces:
 
 @dataclass(frozen=True)
 class Sums:
-    """What was by_piece in one window.
+    """What was found in one window.
 
     by_piece: the table from `window_sums`.
     densest: the largest amount per m² in any pixel.
@@ -130,7 +135,7 @@ class Sums:
     classes_seen: set[float]
 
 
-def _holds_amount(name: str, window: Window, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
+def _holds_amount(name: str, window: "Window", values: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """Tell which pixels hold an amount, and not a code for "no data". Refuse negative amounts."""
     if (negative := valid & (values < 0)).any():
         if (values[negative] > NO_DATA).any():
@@ -148,8 +153,8 @@ def _holds_amount(name: str, window: Window, values: np.ndarray, valid: np.ndarr
     return valid & ~negative & ~filled
 
 
-def summed(tile: Tile, classes: dict[float, float], pieces: Pieces) -> Sums:
-    """Read one window, and sum its amounts over the pieces."""
+def summed(tile: Tile, classes: dict[float, float], job_pixels: int, pieces: Pieces) -> Sums:
+    """Read one window, and sum its amounts over the pieces. All the windows have ``job_pixels``."""
     window = pieces.window
     values, valid = tile.read(window)
     areas, tilts = _pixel_areas(tile.raster, window)
@@ -179,6 +184,7 @@ def summed(tile: Tile, classes: dict[float, float], pieces: Pieces) -> Sums:
         pieces.points,
         pieces.starts,
         window.col_off - pieces.shift,
-        float(window.row_off),
+        window.row_off,
+        job_pixels,
     )
     return Sums(by_piece, float(densest), seen)

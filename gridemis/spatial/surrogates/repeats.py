@@ -27,8 +27,8 @@ def _mixed(state: np.uint64) -> np.uint64:
 @compiled
 def _hashes(data: np.ndarray, offsets: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     """Hash each feature's bytes, eight at a time, from its seed. A seed of 0 gives 0."""
-    hashes = np.zeros(len(seeds), np.uint64)
-    for feature in np.flatnonzero(seeds):
+    hashes = np.empty(len(seeds), np.uint64)
+    for feature in range(len(seeds)):
         state = _mixed(seeds[feature])
         position = offsets[feature]
         stop = offsets[feature + 1]
@@ -40,15 +40,20 @@ def _hashes(data: np.ndarray, offsets: np.ndarray, seeds: np.ndarray) -> np.ndar
             position += 8
         for last in range(position, stop):
             state = _mixed(state ^ np.uint64(data[last]))
-        hashes[feature] = state
+        hashes[feature] = state if seeds[feature] else np.uint64(0)
     return hashes
 
 
-def feature_hashes(wkb: pa.Array, factors: np.ndarray) -> np.ndarray:
+def feature_hashes(wkb: pa.Array, factors: np.ndarray, are_few: bool) -> np.ndarray:
     """Return a 64-bit hash of each feature's geometry and factor, or 0 if it counts for nothing.
 
-    Among ten million different features, two share a hash with a chance of 3 in a million.
+    Among ten million different features, two share a hash with a chance of 3 in a million. A
+    layer whose features ``are_few`` has pandas' hash, which is slower but needs no compiling.
     """
+    if are_few:
+        features = pd.DataFrame({"wkb": wkb.to_numpy(zero_copy_only=False), "factor": factors})
+        hashes = pd.util.hash_pandas_object(features, index=False, categorize=False)
+        return hashes.to_numpy() * (factors != 0)
     return _hashes(*wkb_buffers(wkb), factors.view(np.uint64))
 
 

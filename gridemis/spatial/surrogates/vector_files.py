@@ -11,9 +11,10 @@ from scipy import sparse
 
 from gridemis.read.gis.feature_batch import FeatureBlock, FeatureCounts
 from gridemis.read.gis.vector import Layer
+from gridemis.runtime.jit import is_small
 from gridemis.runtime.parallel import in_parallel
 from gridemis.spatial.grids.grid import Grid
-from gridemis.spatial.overlay.small_polygons import Tiles, small_in
+from gridemis.spatial.overlay.small_polygons import Tiles, is_small_box, small_in
 from gridemis.spatial.surrogates.feature_weights import FeatureWeights, columns_for
 from gridemis.spatial.surrogates.repeats import feature_hashes, warn_of_repeats
 from gridemis.spatial.surrogates.spec import WeightKeys
@@ -24,6 +25,9 @@ from gridemis.spatial.surrogates.vector import (
     extent_of,
     share_within,
 )
+
+# GEOS overlays a feature in the time of about so many steps of plain Python.
+_STEPS_PER_FEATURE = 10
 
 
 class LayerAmounts(NamedTuple):
@@ -50,29 +54,40 @@ class _MeasuredBlock(NamedTuple):
     hashes: np.ndarray
 
 
+def _are_few(layers: Sequence[Layer]) -> bool:
+    """Tell whether GEOS would be done with all the features before the fast path had started."""
+    sizes = [layer.size for layer in layers]
+    return all(sizes) and is_small(_STEPS_PER_FEATURE * sum(sizes))
+
+
 def _measure_block(
-    overlay: Overlay | None, crs: CRS, keys: WeightKeys, block: FeatureBlock
+    overlay: Overlay | None, crs: CRS, keys: WeightKeys, are_few: bool, block: FeatureBlock
 ) -> _MeasuredBlock:
     counts = FeatureCounts()
     weights = FeatureWeights(block.file, keys)
-    outlines, is_small = small_in(block, crs, counts)
-    batch = block.decoded(counts, ~is_small)
-    used = block.wanted & (is_small | ~shapely.is_missing(batch.shapes))
+    outlines = None
+    is_outline = np.zeros(len(block.wkb), bool)
+    if not are_few:
+        outlines, is_outline = small_in(block, crs, counts)
+    batch = block.decoded(counts, ~is_outline)
+    used = block.wanted & (is_outline | ~shapely.is_missing(batch.shapes))
     counts.used = int(used.sum())
-    counts.large_polygons = int((shapely.get_dimensions(batch.shapes) == 2).sum())
+    polygons = batch.shapes[shapely.get_dimensions(batch.shapes) == 2]
+    counts.large_polygons = int((~is_small_box(shapely.bounds(polygons).T, crs)).sum())
     factors = np.zeros(len(used))
     factors[used] = weights.factors(batch.part(used))
-    fast = (factors > 0) & is_small
-    general = (factors > 0) & ~is_small
+    fast = (factors > 0) & is_outline
+    general = (factors > 0) & ~is_outline
     features = Features(
         shapes=batch.shapes[general],
         crs=crs,
         factors=factors[general],
-        outlines=outlines.part(fast) if fast.any() else None,
+        outlines=outlines.part(fast) if outlines and fast.any() else None,
         outline_factors=factors[fast],
     )
     contributions = overlay.contributions(features) if overlay else []
-    return _MeasuredBlock(contributions, counts, weights, feature_hashes(block.wkb, factors))
+    hashes = feature_hashes(block.wkb, factors, are_few)
+    return _MeasuredBlock(contributions, counts, weights, hashes)
 
 
 def _contributions(
@@ -80,11 +95,12 @@ def _contributions(
 ) -> Iterator[Contribution]:
     """Read all the layers, and add each one's counts to ``tallies``."""
     hashes_by_file = []
+    are_few = _are_few(layers)
     for layer in layers:
         counts = FeatureCounts()
         weights = FeatureWeights(layer.name, keys)
         hashes = []
-        work = partial(_measure_block, overlay, layer.crs, keys)
+        work = partial(_measure_block, overlay, layer.crs, keys, are_few)
         blocks = layer.blocks(columns_for(keys))
         for measured in in_parallel(f"Reading {layer.name}", work, blocks, layer.block_count):
             counts.add(measured.counts)
@@ -107,7 +123,7 @@ def layer_amounts(
     layers: Sequence[Layer], keys: WeightKeys, zones: np.ndarray, grid: Grid
 ) -> LayerAmounts:
     """Read all the layers, and measure them in the zones."""
-    tiles = Tiles.of(zones, grid) if len(zones) else None
+    tiles = Tiles.of(zones, grid) if len(zones) and not _are_few(layers) else None
     overlay = Overlay(zones, grid, bool(keys.total), tiles)
     tallies: list[FeatureCounts] = []
     amounts = overlay.total(layers[0].name, _contributions(layers, keys, overlay, tallies))

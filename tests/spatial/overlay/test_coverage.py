@@ -1,5 +1,7 @@
 """The public functions `coverage` and `allocate`."""
 
+from contextlib import contextmanager
+
 import geopandas as gpd
 import numpy as np
 import pytest
@@ -9,11 +11,22 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 import gridemis
-from gridemis.spatial.overlay.rings import proved_valid
+from gridemis.runtime import jit
+from gridemis.spatial.overlay.coverage import measure
+from gridemis.spatial.overlay.cutting import CELL, END, FIRST, cut_rings
+from gridemis.spatial.overlay.rings import proved_valid, rings_of
 from support import GRID, box, lonlat, point, refused
 
 SMALL = gridemis.Grid(3826, (250_000, 2_650_000), (100, 70), 7, 5)
 seeds = st.integers(0, 2**32)
+
+
+@contextmanager
+def compiled():
+    """Treat every job as a large one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(jit, "PLAIN_STEPS", -1)
+        yield
 
 
 def cell_boxes(grid):
@@ -60,6 +73,35 @@ def test_polygons_with_holes_agree_with_brute_force(seed, snapped):
     expected = shapely.area(shapely.intersection(shapes[:, None], cell_boxes(SMALL)))
     gridded = gridemis.coverage(gpd.GeoSeries(shapes, crs=3826), SMALL).toarray()
     np.testing.assert_allclose(gridded, expected / shapely.area(shapes)[:, None], atol=1e-9)
+    with compiled():
+        again = gridemis.coverage(gpd.GeoSeries(shapes, crs=3826), SMALL).toarray()
+    np.testing.assert_allclose(again, gridded, atol=1e-11)
+
+
+@given(seeds, st.booleans())
+def test_a_small_and_a_large_job_find_the_same_true_areas(seed, snapped):
+    rng = np.random.default_rng(seed)
+    shapes = np.array([holed_polygon(rng, snapped) for _ in range(8)])
+    # So far north on a lon/lat grid, a wrong centroid would change an area by some 0.1%.
+    shapes = shapely.transform(shapes, lambda xy: (xy - SMALL.origin) / SMALL.cell / 16 + [0, 70])
+    grid = gridemis.Grid(4326, (0, 70), 1 / 16, 7, 5)
+    small = measure(shapes, grid).toarray()
+    with compiled():
+        np.testing.assert_allclose(measure(shapes, grid).toarray(), small, rtol=1e-9, atol=1e-3)
+
+
+@given(seeds, st.booleans(), st.sampled_from([None, (0.3, 0.4)]))
+def test_the_pieces_of_cut_rings_have_the_area_that_geos_finds_in_each_cell(seed, snapped, step):
+    shape = holed_polygon(np.random.default_rng(seed), snapped)
+    rings = rings_of(np.array([shape]), SMALL)
+    points, table = cut_rings(rings.xy, rings.offsets, rings.is_hole, 7, 5, step)
+    areas = np.zeros(SMALL.size + 1)
+    for cell, first, end in table[:, [CELL, FIRST, END]]:
+        x, y = points[first:end].T
+        areas[cell] += (x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
+        assert not step or np.hypot(np.diff(x) / 0.3, np.diff(y) / 0.4).max() < 1 + 1e-9
+    inside = shapely.area(shapely.intersection(shape, cell_boxes(SMALL)))
+    np.testing.assert_allclose(areas * 7000, [*inside, shape.area - inside.sum()], atol=1e-5)
 
 
 @given(seeds)
@@ -89,9 +131,24 @@ def test_the_quick_proof_never_passes_what_geos_finds_invalid(seed):
             for _ in range(150)
         ]
     )
-    proved = proved_valid(shapes)
+    with compiled():
+        proved = proved_valid(shapes)
     assert proved.any()
     assert shapely.is_valid(shapes[proved]).all()
+
+
+def test_the_quick_proof_finds_a_crossing_however_far_apart_its_edges_are_along_the_ring():
+    count = 70
+    ring = np.exp(2j * np.pi * np.arange(count) / count)
+    rings = [ring]
+    for spike, target in np.ndindex(count, count):
+        rings.append(ring.copy())
+        # The spike crosses the inside, and leaves it through the middle of the target edge.
+        rings[-1][spike] = 0.501 * (ring[target] + ring[target - 1])
+    shapes = shapely.polygons(np.stack([np.real(rings), np.imag(rings)], axis=-1))
+    is_valid = shapely.is_valid(shapes)
+    assert 0 < is_valid.mean() < 0.1
+    np.testing.assert_array_equal(proved_valid(shapes), is_valid)
 
 
 def test_cells_count_from_the_south_west_and_hold_those_two_edges():

@@ -15,11 +15,18 @@ from gridemis import Grid
 from gridemis.read.geometry import reproject
 from gridemis.read.gis import vector
 from gridemis.read.gis.wkb import outlines_in
-from gridemis.runtime import parallel
+from gridemis.runtime import jit, parallel
 from gridemis.spatial.grids import geodesy, polynomial_fit
 from gridemis.spatial.surrogates.kinds import RegionShapes, open_surrogate
 from gridemis.spatial.surrogates.spec import SurrogateSpec
 from support import GRID, X0, Y0, Project, box, quiet_journal, refused
+
+
+@pytest.fixture(params=["few", "many"])
+def both_paths(request, monkeypatch):
+    """Run a test as a small job, and again as a large one, which takes the fast path."""
+    if request.param == "many":
+        monkeypatch.setattr(jit, "PLAIN_STEPS", -1)
 
 
 def amounts(project, zones, grid, **keys):
@@ -63,6 +70,7 @@ def test_buildings_in_zones_and_cells_agree_with_geos(tmp_path_factory, seed, ke
     zones = [holed, box(-0.3, -0.3, 0.6, 0.3) - holed, box(0.3, 0.1, 0.5, 0.3)]
     with quiet_journal() as notes, pytest.MonkeyPatch.context() as patch:
         patch.setattr(vector, "_BLOCK_FEATURES", 40)
+        patch.setattr(jit, "PLAIN_STEPS", -1)
         project = Project(tmp_path_factory.mktemp("small"), notes)
         # Edges are straight in the file's CRS, so long ones need corners to be the same in both.
         project.layer("b.gpkg", shapely.segmentize(shapes, 20), to_crs=crs, n=numbers)
@@ -78,6 +86,7 @@ def test_buildings_in_zones_and_cells_agree_with_geos(tmp_path_factory, seed, ke
         )
 
 
+@pytest.mark.usefixtures("both_paths")
 def test_a_sliver_alone_draws_nothing_into_a_zone_and_beside_a_building_it_counts(project):
     zones = [box(0, 0, 2, 2), box(2, 0, 4, 2)]
     over = box(1.9, 0.5, 2.0002, 0.6)
@@ -88,6 +97,7 @@ def test_a_sliver_alone_draws_nothing_into_a_zone_and_beside_a_building_it_count
     assert measured[1, [2, 7]] * 0.9999**2 == pytest.approx([20, 100])
 
 
+@pytest.mark.usefixtures("both_paths")
 def test_the_largest_small_feature_at_sixty_north_is_split_to_within_the_stated_bound(project):
     grid = Grid(4326, (10, 59), 1, 1, 2)
     half = 0.0011
@@ -101,6 +111,7 @@ def test_the_largest_small_feature_at_sixty_north_is_split_to_within_the_stated_
     assert measured.sum() == pytest.approx(sum(halves), rel=1e-6)
 
 
+@pytest.mark.usefixtures("both_paths")
 def test_buildings_on_both_sides_of_the_date_line_reach_a_grid_across_it(project):
     shapes = [shapely.box(x, 0, x + 0.001, 0.001) for x in (179.5, -179.5)]
     project.layer("a.gpkg", shapes, crs=4326, n=[1, 2])
@@ -109,6 +120,7 @@ def test_buildings_on_both_sides_of_the_date_line_reach_a_grid_across_it(project
     assert amounts(project, [zone], grid, file="a.gpkg", total="n")[0] == pytest.approx([1, 2, 0])
 
 
+@pytest.mark.usefixtures("both_paths")
 def test_a_fault_in_a_later_block_names_its_feature(project, monkeypatch):
     monkeypatch.setattr(vector, "_BLOCK_FEATURES", 2)
     project.layer("a.gpkg", [box(1, 1, 1.01, 1.01)] * 7, n=[1, 1, 1, 1, 1, -2, 1])
@@ -174,6 +186,7 @@ def test_a_long_edge_bends_into_another_crs_to_within_a_millimetre():
     assert shapely.distance(moved, shapely.points(*true)).max() < 1e-3
 
 
+@pytest.mark.usefixtures("both_paths")
 def test_large_pieces_and_rows_of_pixels_have_their_true_area_to_one_in_ten_million(project):
     shape = shapely.box(13_400e3, 2_700e3, 13_500e3, 2_800e3)
     corners = Transformer.from_crs(3857, 4326, always_xy=True).transform

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gridemis.read.gis import vector
+from gridemis.runtime import jit
 from gridemis.spatial.surrogates.storeys import holds_storeys
 from support import box, point, refused
 
@@ -87,7 +88,9 @@ def test_storeys_are_known_by_the_name_of_their_column():
 
 
 @pytest.mark.parametrize("shapes", [HOUSES, [box(0, 0, 2, 2), point(3, 1)]])
-def test_a_feature_that_repeats_counts_twice_with_a_warning(project, monkeypatch, shapes):
+@pytest.mark.parametrize("steps", [jit.PLAIN_STEPS, -1], ids=["few", "many"])
+def test_a_feature_that_repeats_counts_twice_with_a_warning(project, monkeypatch, shapes, steps):
+    monkeypatch.setattr(jit, "PLAIN_STEPS", steps)
     monkeypatch.setattr(vector, "_BLOCK_FEATURES", 2)
     name = project.layer("b.gpkg", [*shapes, shapes[1]], n=[2, 1, 1])
     assert share_of_second(project, file=name, total="n") == pytest.approx(0.5)
