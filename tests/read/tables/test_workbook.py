@@ -214,8 +214,8 @@ def test_a_workbook_that_is_cut_short_is_refused(read, project, name, write):
     write(project.folder / name, TABLE | rows)
     whole = (project.folder / name).read_bytes()
     size = len(whole)
-    # xlwt ends a file with two unused entries of 128 bytes.
-    size -= 256 * name.endswith("xls")
+    # xlwt ends a file with 260 bytes that hold nothing.
+    size -= 260 * name.endswith("xls")
     for length in {*range(0, size, size // 23), *range(0, size, 512), *range(size - 4, size)}:
         with refused(name):
             read(whole[:length], file=name)
