@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gridemis.spatial.geodataframes import allocate, coverage
     from gridemis.spatial.grids.grid import Grid
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Grid",
     "InputError",

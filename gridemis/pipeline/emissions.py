@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,37 +40,70 @@ if TYPE_CHECKING:
 Tables = dict[str, pd.DataFrame]
 
 
-def _inventory_tables(project: Project) -> Tables:
+@dataclass(frozen=True)
+class _MainTables:
+    """The tables of every inventory. They refuse nothing, so `gridemis check` makes none."""
+
+    project: Project
+
+    @property
+    def methods(self) -> dict[str, str]:
+        return {name: source.method for name, source in self.project.config.sources.items()}
+
+    @cached_property
+    def lines(self) -> pd.DataFrame:
+        project = self.project
+        return tables.inventory_table(project.sources.estimates, self.methods, project.places)
+
+    @cached_property
+    def sums(self) -> pd.DataFrame:
+        return tables.roll_up(self.lines, self.project.places, ["tonnes"], ["source", "pollutant"])
+
+    def inventory(self) -> pd.DataFrame:
+        return self.lines.drop(columns="place")
+
+    def totals(self) -> pd.DataFrame:
+        return self.sums
+
+    def ranking(self) -> pd.DataFrame:
+        return tables.ranking(self.lines, self.sums)
+
+    def parameters(self) -> pd.DataFrame:
+        sources = self.project.sources
+        used = {
+            source: {
+                name: estimate.inputs[name]
+                for name in parameters_used(estimate, estimate.lines["term"].unique())
+            }
+            for source, estimate in {**sources.estimates, **sources.alternatives}.items()
+        }
+        return tables.parameter_table(used)
+
+
+def _inventory_tables(project: Project) -> OnDemand[pd.DataFrame]:
     config = project.config
     sources = project.sources
-    methods = {name: source.method for name, source in config.sources.items()}
-    inventory = tables.inventory_table(sources.estimates, methods, project.places)
-    totals = tables.roll_up(inventory, project.places, ["tonnes"], ["source", "pollutant"])
-    used = {
-        source: {
-            name: estimate.inputs[name]
-            for name in parameters_used(estimate, estimate.lines["term"].unique())
+    main = _MainTables(project)
+    by_name = OnDemand(
+        {
+            "inventory": main.inventory,
+            "totals": main.totals,
+            "ranking": main.ranking,
+            "parameters": main.parameters,
         }
-        for source, estimate in {**sources.estimates, **sources.alternatives}.items()
-    }
-    by_name = {
-        "inventory": inventory.drop(columns="place"),
-        "totals": totals,
-        "ranking": tables.ranking(inventory, totals),
-        "parameters": tables.parameter_table(used),
-    }
+    )
     if len(sources.superseded):
         by_name["superseded"] = sources.superseded
     if sources.alternatives:
-        others = tables.inventory_table(sources.alternatives, methods, project.places)
+        others = tables.inventory_table(sources.alternatives, main.methods, project.places)
         against = {name: str(config.sources[name].compare_with) for name in sources.alternatives}
-        by_name["alternatives"] = tables.alternatives(inventory, others, against)
+        by_name["alternatives"] = tables.alternatives(main.lines, others, against)
     if named_among("CO2", sources.pollutants()):
         per_capita = parameters("equivalents", {}, "")["co2_per_capita_t"]
         if config.co2_per_capita_t:
             where = project.file.at("co2_per_capita_t")
             per_capita = per_capita.overridden(config.co2_per_capita_t, where)
-        by_name["co2_per_capita"] = tables.per_capita(inventory, per_capita)
+        by_name["co2_per_capita"] = tables.per_capita(main.lines, per_capita)
     return by_name
 
 
@@ -153,16 +186,25 @@ def estimate(project: Project) -> Inventory:
     by_name = _inventory_tables(project)
     allocation = None if project.grid else _allocate(project)[0]
     if allocation and project.scenarios:
-        by_name |= _scenarios(project, allocation)[0]
+        by_name.update(_scenarios(project, allocation)[0])
     draws = {}
     datasets = {}
     if config.uncertainty:
         draws = _draw(project, config.uncertainty)
         spreads, dataset = _uncertainty(draws, by_name["inventory"], config.uncertainty)
-        by_name |= spreads
+        by_name.update(spreads)
         datasets["draws"] = project.titled(dataset)
     said = diagnostics.current().copy()
     return Inventory(project, None, by_name, datasets, said, draws, allocation)
+
+
+def _with_surrogates(inventory: Inventory, allocation: Allocation) -> pd.DataFrame:
+    """The rows of inventory.csv, with the surrogate that placed each."""
+    placed_by = [
+        estimate.rows["placed_by"].to_numpy(object)[estimate.lines["row"]]
+        for estimate in allocation.estimates.values()
+    ]
+    return inventory.tables["inventory"].assign(placed_by=np.concatenate(placed_by))
 
 
 def _emission_dataset(project: Project, tonnes: Mapping[str, np.ndarray]) -> xr.Dataset:
@@ -177,15 +219,8 @@ def to_grid(inventory: Inventory) -> GriddedEmissions:
         raise InputError(f"{project.file.at('grid')}: is missing. Add a grid: to the config.")
     allocation, detections = _allocate(project)
     tonnes, balance = on_grid(allocation, project.grid, project.sources.pollutants())
-    placed_by = [
-        estimate.rows["placed_by"].to_numpy(object)[estimate.lines["row"]]
-        for estimate in allocation.estimates.values()
-    ]
-    by_name = {
-        "inventory": inventory.tables["inventory"].assign(placed_by=np.concatenate(placed_by)),
-        "balance": balance,
-        **detections,
-    }
+    by_name = OnDemand({"inventory": partial(_with_surrogates, inventory, allocation)})
+    by_name.update(balance=balance, **detections)
     # `gridemis check` has no use for a Dataset, and xarray is slow to start.
     datasets = OnDemand({"emissions": partial(_emission_dataset, project, tonnes)})
     years = {n: s.year for n, s in project.surrogates.items() if isinstance(s, Detections)}
@@ -196,7 +231,7 @@ def to_grid(inventory: Inventory) -> GriddedEmissions:
             datasets["daily_emissions"] = project.titled(maps)
     if project.scenarios:
         totals, changes = _scenarios(project, allocation)
-        by_name |= totals
+        by_name.update(totals)
         changed = scenarios.scenario_dataset(datasets["emissions"], changes, allocation)
         datasets["scenarios"] = project.titled(changed)
     said = diagnostics.current().copy()

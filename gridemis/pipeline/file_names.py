@@ -81,7 +81,7 @@ def promised_output_names(config: Config) -> list[str]:
 
 def known_output_names(result: StageResult, writers: Mapping[str, Writer]) -> list[str]:
     """The files of the stages that are done, and those that the formats will write."""
-    names = [f"{name}.csv" for name in result.all_tables()]
+    names = [f"{name}.csv" for stage in result.stages() for name in stage.tables]
     names += [f"{name}.nc" for stage in result.stages() for name in stage.datasets]
     for format_name, writer in writers.items():
         names += [f"{format_name}/{name}" for name in writer.file_names()]

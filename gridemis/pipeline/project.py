@@ -18,7 +18,6 @@ from gridemis.pipeline import display
 from gridemis.pipeline.inputs.mapping import ConfigSource, FrameFiles, read_settings
 from gridemis.pipeline.inputs.profiles import ProfileInputs, read_profile_inputs
 from gridemis.pipeline.inputs.sources import Sources, read_sources
-from gridemis.pipeline.inputs.sources import source_context as source_context
 from gridemis.pipeline.inputs.surrogates import open_surrogates
 from gridemis.read.places.hierarchy import Places
 from gridemis.read.places.regions import read_regions
