@@ -18,7 +18,7 @@ from gridemis.risk import criteria_pollutants
 from gridemis.risk.exposure import dose, monitors
 from gridemis.risk.imported.concentrations import read_imported
 from gridemis.risk.spec import ExposureSpec
-from gridemis.risk.toxicity.substances import Substances
+from gridemis.risk.toxicity.catalogue import Substances
 from gridemis.spatial.grids.grid import Grid
 
 # The imported concentrations count as one more source, which has this name in the tables.

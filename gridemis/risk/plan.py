@@ -22,13 +22,8 @@ from gridemis.risk.exposure import dose
 from gridemis.risk.exposure.food_chain import Media
 from gridemis.risk.responses.unit_responses import Coefficients
 from gridemis.risk.spec import GROUPS
-from gridemis.risk.toxicity.substances import (
-    MG_PER_UG,
-    TAKEN_AS,
-    TOXICITY,
-    Substance,
-    nearest_known,
-)
+from gridemis.risk.toxicity.catalogue import nearest_known
+from gridemis.risk.toxicity.substances import MG_PER_UG, TAKEN_AS, TOXICITY, Substance
 from gridemis.risk.toxicity.unspeciated import TOTALS, unspeciated
 
 CANCER = "cancer_risk"

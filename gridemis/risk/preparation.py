@@ -26,7 +26,8 @@ from gridemis.risk.plan import (
 from gridemis.risk.responses.dispersed_sources import DispersedSources
 from gridemis.risk.responses.percentiles import PERCENTILES
 from gridemis.risk.spec import GROUPS, ExposureSpec, ToxicityValues
-from gridemis.risk.toxicity.substances import TAKEN_AS, Substances
+from gridemis.risk.toxicity.catalogue import Substances
+from gridemis.risk.toxicity.substances import TAKEN_AS
 from gridemis.spatial.grids.cf_dataset import variable_names
 
 # The guideline accepts a cancer risk of 10⁻⁶ to 10⁻⁴: Lee et al. (2012), part 2.

@@ -14,8 +14,9 @@ from gridemis.risk import criteria_pollutants
 from gridemis.risk.exposure import dose, fugacity
 from gridemis.risk.exposure.food_chain import Media
 from gridemis.risk.responses import percentiles
+from gridemis.risk.toxicity.catalogue import Substances, _packaged
 from gridemis.risk.toxicity.screening import screening_table
-from gridemis.risk.toxicity.substances import MissingPropertyError, Substance, Substances, _packaged
+from gridemis.risk.toxicity.substances import MissingPropertyError, Substance
 from support import refused
 
 ENV = {name: one.value for name, one in dose.environment_parameters({}, "").items()}

@@ -7,7 +7,7 @@ import gridemis
 from gridemis.read.tables.spec import TableSpec
 from gridemis.risk.exposure import dose
 from gridemis.risk.preparation import with_toxicity_values
-from gridemis.risk.toxicity.substances import Substances, _packaged
+from gridemis.risk.toxicity.catalogue import Substances, _packaged
 from gridemis.risk.toxicity.unspeciated import unspeciated
 from support import GRID, at, isc_weather, plume_by_hand
 

@@ -21,7 +21,7 @@ from gridemis.risk.preparation import with_toxicity_values
 from gridemis.risk.responses.dispersed_sources import DispersedSources
 from gridemis.risk.responses.unit_responses import Coefficients, UnitResponses
 from gridemis.risk.spec import ToxicityValues
-from gridemis.risk.toxicity.substances import Substances
+from gridemis.risk.toxicity.catalogue import Substances
 
 # The names of the release height and of the decay that differ from the run's, or None.
 _Dispersal = tuple[str | None, str | None]

@@ -8,7 +8,7 @@ from gridemis.report.forms.sheets import phrase
 from gridemis.risk.exposure import dose
 from gridemis.risk.guideline.entries import entries_of
 from gridemis.risk.guideline.parameters import value_range
-from gridemis.risk.toxicity.substances import Substances
+from gridemis.risk.toxicity.catalogue import Substances
 from support import refused
 
 

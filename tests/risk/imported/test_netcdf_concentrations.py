@@ -12,7 +12,7 @@ from gridemis import Grid
 from gridemis.cli import summary
 from gridemis.risk.imported.concentrations import read_imported
 from gridemis.risk.spec import ConcentrationFile
-from gridemis.risk.toxicity.substances import Substances
+from gridemis.risk.toxicity.catalogue import Substances
 from support import GRID, LAMBERT, MODEL_GRID, SAMPLES, X0, Y0, needs_real_files, refused
 
 TAIWAN = Grid("EPSG:4326", (120.5, 23.5), 0.25, 2, 2)
