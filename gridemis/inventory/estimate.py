@@ -83,19 +83,23 @@ class Estimate:
         fields: Sequence[ColumnSpec] = (),
     ) -> "Estimate":
         """Build an estimate from a method's rows, its parameters and its entries."""
-        lines = pd.DataFrame({"row": [], "term": [], "amount": []})
-        lines = lines.astype({"row": int, "term": int})
+        none = np.zeros(0, int)
+        lines = pd.DataFrame({"row": none, "term": none, "amount": none.astype(float)})
         return cls(rows.reset_index(drop=True), inputs, [], lines, fields).extended(entries)
 
     def extended(self, entries: Iterable[Entry]) -> "Estimate":
         """Return a copy with the lines of more entries. An entry with no rows is skipped."""
         terms = list(self.terms)
-        frames = [self.lines]
+        parts = {name: [self.lines[name].to_numpy()] for name in ("row", "term", "amount")}
         for rows, amounts, term in entries:
             if len(rows):
-                frames.append(pd.DataFrame({"row": rows, "term": len(terms), "amount": amounts}))
+                parts["row"].append(np.asarray(rows))
+                parts["term"].append(np.full(len(rows), len(terms)))
+                parts["amount"].append(np.broadcast_to(amounts, len(rows)))
                 terms.append(term)
-        lines = pd.concat(frames).sort_values("row", kind="stable", ignore_index=True)
+        columns = {name: np.concatenate(arrays) for name, arrays in parts.items()}
+        order = np.argsort(columns["row"], kind="stable")
+        lines = pd.DataFrame({name: column[order] for name, column in columns.items()})
         return replace(self, terms=terms, lines=lines)
 
     def plain(self) -> dict[str, float]:

@@ -135,19 +135,18 @@ ParameterOverrides = Annotated[dict[str, Uncertain], BeforeValidator(_with_file)
 
 
 def _defaults(method: str) -> dict[str, Parameter]:
-    table = data.table("factors/parameters.csv", na_values={"value": [""]})
-    table = table.fillna({"distribution": ""})
     return {
         row.name: Parameter(
             f"{method}:{row.name}",
-            row.value,
+            float(row.value or math.nan),
             row.unit,
             row.reference,
             Uncertain.model_validate_json(row.distribution) if row.distribution else None,
             high=1 if row.range == "fraction" else math.inf,
             positive=row.range == "positive",
         )
-        for row in table[table["method"] == method].itertuples()
+        for row in data.rows("factors/parameters.csv")
+        if row.method == method
     }
 
 

@@ -38,8 +38,6 @@ from gridemis.settings import Settings
 SHARE_OF_VOC = "fraction_of_voc"
 # The column of an estimate's rows that is equal for the rows of one emitter, if a method sets it.
 SAME_EMITTER = "same_emitter"
-_PACKAGED = data.table("plant/toxics.csv", dtype={"profile": str})
-_CODES = {match_key(code): code for code in _PACKAGED["profile"]}
 _ALL = ("airtoxics", "all")
 # A profile's shares may add up to this, because they were rounded.
 _WHOLE = 1.005
@@ -102,17 +100,24 @@ def _is_organic(formula: str) -> bool:
 
 
 def _packaged(code: str, where: str) -> dict[str, Parameter]:
-    if not (known := _CODES.get(match_key(code))):
+    rows = data.rows("plant/toxics.csv")
+    codes = {match_key(row.profile): row.profile for row in rows}
+    if not (known := codes.get(match_key(code))):
         raise InputError(
             f"{where}: {code} is no packaged profile of toxics. "
-            f"{suggestion(code, list(_CODES.values()))} Or give your own shares: {{benzene: 1%}}."
+            f"{suggestion(code, list(codes.values()))} Or give your own shares: {{benzene: 1%}}."
         )
     reference = f"US EPA SPECIATE 5.2, profile {known}"
     return {
         row.pollutant: Parameter(
-            f"speciate:{known}:{row.pollutant}", row.share, "fraction of VOC", reference, high=1
+            f"speciate:{known}:{row.pollutant}",
+            float(row.share),
+            "fraction of VOC",
+            reference,
+            high=1,
         )
-        for row in _PACKAGED[_PACKAGED["profile"] == known].itertuples()
+        for row in rows
+        if row.profile == known
     }
 
 

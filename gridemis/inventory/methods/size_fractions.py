@@ -17,7 +17,7 @@ from gridemis.inventory.uncertainty.distributions import Uncertain
 from gridemis.read.tables.schema import ColumnSpec, words
 
 SIZES = ("PM10", "PM2.5")
-_TABLE = data.table("factors/size_fractions.csv", dtype={"code": str})
+_TABLE = data.rows("factors/size_fractions.csv")
 EQUIPMENT = ColumnSpec(
     "equipment",
     "text",
@@ -29,7 +29,7 @@ EQUIPMENT = ColumnSpec(
             row.name.replace("「", "").replace("」", ""),
             str(int(row.code)),
         ]
-        for row in _TABLE.itertuples()
+        for row in _TABLE
     },
 )
 
@@ -44,8 +44,10 @@ def by_equipment() -> dict[str, dict[str, Factor]]:
     """Return the packaged fractions, by kind of equipment and then by size."""
     reference = "TEDS 9, through Bai, Emission Inventory, Table 1.5"
     return {
-        row["english"]: {size: fraction(size, row[size], reference, row["code"]) for size in SIZES}
-        for _, row in _TABLE.iterrows()
+        row.english: {
+            size: fraction(size, float(getattr(row, size)), reference, row.code) for size in SIZES
+        }
+        for row in _TABLE
     }
 
 

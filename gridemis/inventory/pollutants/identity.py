@@ -38,6 +38,7 @@ _BASES = [
     re.compile(r"(.+?)[\s,(\[]*以\s*(.+?)\s*(?:計|计|計算|计算|表示)[)\]]?"),
     re.compile(r"(.+?)[-_]([CNS])"),
 ]
+_DIGIT = re.compile(r"\d")
 _BRACKETED = re.compile(r"(.+?)\s*\((.+)\)")
 _BILINGUAL = re.compile(r"(.*[一-鿿])\s+([ -~]+)")
 
@@ -67,6 +68,8 @@ def _key(name: str) -> str:
     name = clean(name)
     if name == "Co":  # Cobalt is not CO.
         return name
+    if not _DIGIT.search(name):
+        return fold(name)
     # The decimal point is kept, since PM1.0 is not PM10.
     return (
         cas_number(name) or cas_number_of_date(name) or fold(re.sub(r"(?<=\d)\.(?=\d)", "點", name))
@@ -85,7 +88,7 @@ PACKAGED = tuple(
         names=_values(row.name, row.renamed, row.chinese, row.simplified, row.other_names, row.cas),
         renamed=_values(row.name, row.renamed) if row.renamed else (),
     )
-    for row in data.table("species/pollutants.csv", dtype=str).itertuples()
+    for row in data.rows("species/pollutants.csv")
 )
 _BY_KEY = {_key(name): pollutant for pollutant in PACKAGED for name in pollutant.names}
 _RENAMED = {_key(name): pollutant.name for pollutant in PACKAGED for name in pollutant.renamed}

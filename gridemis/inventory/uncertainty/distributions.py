@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gridemis.inventory.uncertainty import curves
 
 # The relative error of each TEDS data grade, taken as its 97.5th percentile.
-GRADES = data.table("factors/grades.csv").set_index("grade")["upper_error"].to_dict()
+GRADES = {row.grade: float(row.upper_error) for row in data.rows("factors/grades.csv")}
 # The 97.5th percentile of the standard normal distribution.
 _Z_975 = 1.959963984540054
 _KINDS = ("triangular", "uniform", "normal", "lognormal", "half_normal", "grade")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -166,11 +166,12 @@ class Places:
         # An air basin is no part of an address.
         first = 1 if self.levels[0] == "air_basin" else 0
         parents = self.table["parent"].tolist()
+        is_in_chinese = cache(is_chinese)
         for place in np.flatnonzero(self.depth > first).tolist():
             outer = names[parents[place]]
             inner = names[place]
             if not inner.startswith(outer):
-                names[place] = outer + inner if is_chinese(outer) else f"{inner}, {outer}"
+                names[place] = outer + inner if is_in_chinese(outer) else f"{inner}, {outer}"
         return np.array([*names, ""], dtype=object)
 
     @cached_property

@@ -108,16 +108,17 @@ def _spellings(table: pd.DataFrame, promoted: np.ndarray) -> list[Spelling]:
         spellings += [(name[:-1] + end, place, FORMER) for end in "市鎮鄉"]
     by_code = dict(zip(table["code"].tolist(), table.index.tolist(), strict=True))
     for name in ("teds_towns.csv", "other_names.csv"):
-        others = data.table(f"taiwan/{name}", dtype=str)
-        spellings += [(text, by_code[code], FORMER) for text, code in others.to_numpy(object)]
+        for row in data.rows(f"taiwan/{name}"):
+            text, code = vars(row).values()
+            spellings.append((text, by_code[code], FORMER))
     return spellings
 
 
 @cache
 def taiwan() -> Places:
     """Return Taiwan's air basins, counties, towns and villages, with its former counties."""
-    table = data.table("taiwan/places.csv.gz", dtype=str)
-    former = data.table("taiwan/former_counties.csv", dtype=str)
+    table = data.table("taiwan/places.csv.gz", dtype=object)
+    former = data.table("taiwan/former_counties.csv", dtype=object)
     basin = table.set_index("code")["parent"][former["city"]].to_numpy()
     added = former[["code", "name"]].assign(level="county", parent=basin, english="")
     table = pd.concat([table, added], ignore_index=True)

@@ -359,6 +359,8 @@ def read_table(specs: Sequence[TableSpec], schema: Schema, places: Places | None
 
 def refuse_rows(rows: pd.DataFrame, which: object, message: str, column: str = "file") -> list[str]:
     """Problems about some rows of a table that was read. ``<>`` stands for a column's value."""
+    if not np.asarray(which).any():
+        return []
     return [
         problem
         for name, file_rows in rows[which].groupby("file", sort=False)
@@ -370,6 +372,8 @@ def refuse_rows(rows: pd.DataFrame, which: object, message: str, column: str = "
 
 def warn_of_rows(rows: pd.DataFrame, which: object, warning: Message, column: str = "file") -> None:
     """Warn of some rows of a table that was read. ``<>`` stands for a column's value."""
+    if not np.asarray(which).any():
+        return
     chosen = rows[which]
     groups = chosen["row"].groupby([chosen["file"], chosen[column]], sort=False, dropna=False)
     for (file, value), numbers in islice(groups, _LISTED_WARNINGS):

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-
-import pandas as pd
+from types import SimpleNamespace
 
 from gridemis import data
 from gridemis.errors import InputError, Problems, suggestion
@@ -19,9 +18,8 @@ from gridemis.read.parse.units import UnitError, size_in
 from gridemis.read.text import fold
 
 
-def _packaged_rows(factor_set: str) -> pd.DataFrame:
-    table = data.table("factors/factors.csv", na_values={"sd": [""], "n": [""]})
-    return table[table["set"] == factor_set]
+def _packaged_rows(factor_set: str) -> list[SimpleNamespace]:
+    return [row for row in data.rows("factors/factors.csv") if row.set == factor_set]
 
 
 def packaged(factor_set: str) -> dict[str, Factor]:
@@ -31,16 +29,17 @@ def packaged(factor_set: str) -> dict[str, Factor]:
     As the mean of many fires, it has the standard error s/√n. A single fire's factor has s itself.
     """
     factors = {}
-    for row in _packaged_rows(factor_set).itertuples():
+    for row in _packaged_rows(factor_set):
+        value = float(row.value)
         unit, _, basis = row.unit.partition(" as ")
         unit, scale = with_basis(row.pollutant, unit, basis, factor_set)
-        parameter = Parameter(f"{factor_set}:{row.pollutant}", row.value, unit, row.reference)
-        if row.sd > 0:
-            of_mean = Lognormal(mean=row.value, sd=row.sd / math.sqrt(row.n))
+        parameter = Parameter(f"{factor_set}:{row.pollutant}", value, unit, row.reference)
+        if sd := float(row.sd or 0):
+            of_mean = Lognormal(mean=value, sd=sd / math.sqrt(float(row.n)))
             parameter = replace(
                 parameter,
                 distribution=Uncertain(lognormal=of_mean),
-                between_fires=Uncertain(lognormal=Lognormal(mean=row.value, sd=row.sd)),
+                between_fires=Uncertain(lognormal=Lognormal(mean=value, sd=sd)),
             )
         factors[row.pollutant] = Factor(f"factors.{row.pollutant}", parameter, scale)
     return factors
@@ -64,8 +63,10 @@ def extras(
 
     A name among ``usual``, the pollutants that the method has anyway, is no error.
     """
+    if not wanted:
+        return {}
     known = packaged(factor_set)
-    group = _packaged_rows(factor_set).set_index("pollutant")["group"]
+    group = {row.pollutant: row.group for row in _packaged_rows(factor_set)}
     factors: dict[str, Factor] = {}
     problems = Problems()
     for word in wanted:
