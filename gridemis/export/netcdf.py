@@ -14,7 +14,7 @@ from isal import isal_zlib
 
 from gridemis.read.netcdf.opening import open_netcdf, plain_path
 
-_DEFLATE: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": False}
+_DEFLATE = {"zlib": True, "complevel": 1, "shuffle": False}
 # A reader unpacks a whole chunk for any one value of it.
 _CHUNK_CELLS = 500_000
 
@@ -87,9 +87,9 @@ def _write_all_but_fields(dataset: xr.Dataset, path: Path) -> None:
             if variable.dtype.kind == "M":
                 variable = _as_days(variable)
             dtype = str if variable.dtype.kind in "OUT" else variable.dtype
-            storage = (
-                _DEFLATE | {"chunksizes": _chunk_shape(variable)} if _is_field(variable) else {}
-            )
+            storage: dict[str, Any] = {}
+            if _is_field(variable):
+                storage = {**_DEFLATE, "chunksizes": _chunk_shape(variable)}
             stored = file.createVariable(str(name), dtype, variable.dims, **storage)
             stored.setncatts(variable.attrs | _coordinates_attribute(dataset, name))
             if not storage:

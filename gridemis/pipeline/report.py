@@ -1,10 +1,12 @@
 """The report stage: what a run hands to its page, workbook, pictures and KML."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,6 @@ import pandas as pd
 import xarray as xr
 
 from gridemis import diagnostics
-from gridemis.dispersion.preparation import model_limits
 from gridemis.inventory.tables import roll_up
 from gridemis.messages import message
 from gridemis.pipeline.project import Project
@@ -29,13 +30,15 @@ from gridemis.profiles.temporal.summary import months_and_hours
 from gridemis.read.places.hierarchy import Places
 from gridemis.report import html, kml, workbook
 from gridemis.report.content import ReportContent, headline
-from gridemis.report.forms import workbook as forms
 from gridemis.report.maps import png_selection, web_map
-from gridemis.risk.guideline.checklist import follows_guideline
+from gridemis.report.maps.borders import levels_on
 from gridemis.spatial.allocation import Allocation
 from gridemis.spatial.scenarios import apply_rules
 
 Tables = dict[str, pd.DataFrame]
+# A thread that returns from a library waits so long for the other to give up the interpreter. The
+# writers return thousands of times, so Python's usual 5 ms would all but stop them.
+_SWITCH_INTERVAL_S = 1e-4
 
 
 def _allocation(result: StageResult) -> Allocation | None:
@@ -111,6 +114,12 @@ def _content(
     gridded = stage_of(result, GriddedEmissions)
     concentrations = stage_of(result, Concentrations)
     model = concentrations.model if concentrations else None
+    grid = project.grid if datasets.keys() - {"draws"} else None
+    limits = None
+    if model:
+        from gridemis.dispersion.preparation import model_limits
+
+        limits = model_limits(model.setup)
     tables = dict(tables)
     if allocation and project.places:
         tables["by_place"] = _tonnes_by_place(allocation, project.places)
@@ -122,17 +131,39 @@ def _content(
         record=record,
         tables=tables,
         datasets=datasets,
-        grid=project.grid if datasets.keys() - {"draws"} else None,
+        grid=grid,
         places=project.places,
         shapes=result.layers if isinstance(result, Risk) else {},
         points=_points(concentrations, _monitors(project, tables)),
         methods={name: source.method for name, source in config.sources.items()},
         weathers=model.setup.weathers if model else [],
-        model_limits=model_limits(model.setup) if model else None,
+        model_limits=limits,
         profiles=_temporal_profiles(project, allocation) if allocation else {},
         in_taiwan=config.regions == "taiwan",
         daily=gridded.daily if gridded else None,
+        levels=list(levels_on(project.places, grid)) if grid else [],
     )
+
+
+def _write_forms(content: ReportContent, result: Risk, folder: Path) -> None:
+    from gridemis.report.forms import workbook as forms
+    from gridemis.risk.guideline.checklist import follows_guideline
+
+    if follows_guideline(result.risk_tables):
+        forms.write(content, result.risk_tables, folder / forms.FILE_NAME)
+
+
+@contextmanager
+def _second_thread() -> Iterator[Callable[..., Future[Any]]]:
+    """Yield a function that queues a call for another thread, and returns its future."""
+    pool = ThreadPoolExecutor(1)
+    usual_interval = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    try:
+        yield lambda *call: pool.submit(copy_context().run, *call)
+    finally:
+        pool.shutdown(cancel_futures=True)
+        sys.setswitchinterval(usual_interval)
 
 
 @contextmanager
@@ -145,30 +176,29 @@ def reporting(
 ) -> Iterator[Callable[[Tables], None]]:
     """Make the report on another thread, while the caller compresses the other files.
 
-    The maps are begun at once. The caller passes the complete tables to the function that this
+    The pictures are begun at once. The caller passes the complete tables to the function that this
     yields, once the model files have been read back.
     """
     content = _content(result, tables, datasets, record)
-    pool = ThreadPoolExecutor(1)
-    tasks: list[Future[Any]] = []
+    if isinstance(result, Risk):
+        # The forms and the web map may both import it, and on two threads that can deadlock.
+        import_module("scipy.optimize")
+    with _second_thread() as begin:
+        tasks = [
+            begin(png_selection.write, content, folder / "maps"),
+            begin(kml.write, content, folder / "zones.kml"),
+        ]
 
-    def begin(work: Callable[..., Any], *arguments: Any) -> None:
-        tasks.append(pool.submit(copy_context().run, work, *arguments))
+        def finish(complete: Tables) -> None:
+            nonlocal content
+            content = replace(content, tables={**content.tables, **complete})
+            tasks.append(begin(workbook.write, content, folder / "report.xlsx"))
+            if isinstance(result, Risk):
+                tasks.append(begin(_write_forms, content, result, folder))
+            tasks.append(begin(html.result_sections, content))
 
-    def finish(complete: Tables) -> None:
-        nonlocal content
-        content = replace(content, tables={**content.tables, **complete})
-        begin(workbook.write, content, folder / "report.xlsx")
-        if isinstance(result, Risk) and follows_guideline(result.risk_tables):
-            begin(forms.write, content, result.risk_tables, folder / forms.FILE_NAME)
-
-    try:
-        begin(web_map.map_data, content)
-        begin(png_selection.write, content, folder / "maps")
-        begin(kml.write, content, folder / "zones.kml")
         yield finish
-        map_data, *_ = [task.result() for task in diagnostics.track("Report", tasks, len(tasks))]
-    finally:
-        pool.shutdown(cancel_futures=True)
+        map_data = web_map.map_data(content)
+        *_, sections = [task.result() for task in diagnostics.track("Report", tasks, len(tasks))]
     # The page goes last, so that it lists every warning.
-    html.write(content, map_data, folder / "report.html")
+    html.write(content, sections, map_data, folder / "report.html")

@@ -1,23 +1,29 @@
 """All that the report is made from."""
 
+from __future__ import annotations
+
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from gridemis.inventory.pollutants.identity import standard_name
 from gridemis.messages import Message
-from gridemis.meteorology.hourly import Weather
-from gridemis.profiles.temporal.daily import DailyEmissions
 from gridemis.read.places.hierarchy import Places
 from gridemis.report.i18n import Translator
 from gridemis.spatial.grids.cf_dataset import pollutant_variables
 from gridemis.spatial.grids.grid import Grid
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from gridemis.meteorology.hourly import Weather
+    from gridemis.profiles.temporal.daily import DailyEmissions
+    from gridemis.report.maps.borders import Level
 
 # The pollutants that readers look for first.
 _LEADING = ("PM2.5", "TSP", "PM10", "NOx", "SOx", "SO2", "VOC", "CO")
@@ -111,7 +117,8 @@ class RunResults:
         chinese_names = {}
         if (screening := self.table("screening")) is not None:
             chinese_names = dict(screening[["pollutant", "chinese"]].dropna().values)
-        variables = pollutant_variables(self.datasets.get("concentrations", xr.Dataset()))
+        dataset = self.datasets.get("concentrations")
+        variables = {} if dataset is None else pollutant_variables(dataset)
         concentrations = {
             name: (variable.attrs["pollutant"], variable.attrs["average"])
             for name, variable in variables.items()
@@ -138,6 +145,7 @@ class ReportContent(RunResults):
     model_limits: what the dispersion model leaves out, or None if none was run.
     profiles: for each source, its leading pollutant and the shares by month and by hour.
     daily: the emissions by day, if any source is dated by detections.
+    levels: the regions that the maps show, from coarse to fine.
     in_taiwan: whether the regions are Taiwan's, which decides the base map.
     """
 
@@ -154,3 +162,4 @@ class ReportContent(RunResults):
     profiles: Mapping[str, tuple[str, np.ndarray, np.ndarray]]
     in_taiwan: bool
     daily: DailyEmissions | None = None
+    levels: Sequence[Level] = ()

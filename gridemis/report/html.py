@@ -12,6 +12,8 @@ from gridemis.report.maps import web_map
 from gridemis.report.sections import assessment, emissions, methods, overview
 from gridemis.report.sections.blocks import Block
 
+# The title and the blocks of each section, by the section's anchor.
+Sections = dict[str, tuple[str, list[Block]]]
 _PAGE = Path(__file__).with_name("page")
 _STYLES = [data.FOLDER / "vendor" / "leaflet.css", _PAGE / "report.css"]
 _MAP_SCRIPTS = [
@@ -24,10 +26,10 @@ def _inlined(paths: list[Path]) -> Markup:
     return Markup("\n".join(path.read_text(encoding="utf-8") for path in paths))
 
 
-def _sections(content: ReportContent) -> dict[str, tuple[str, list[Block]]]:
-    """The title and the blocks of each section that has any, by the section's anchor."""
+def result_sections(content: ReportContent) -> Sections:
+    """Return the sections between the first screen and the warnings."""
     _ = content.translator
-    sections = {
+    return {
         "emissions": (_("report.emissions"), list(emissions.emissions(content))),
         "uncertainty": (_("report.uncertainty"), list(emissions.uncertainty(content))),
         "concentrations": (_("report.concentrations"), list(assessment.concentrations(content))),
@@ -36,14 +38,18 @@ def _sections(content: ReportContent) -> dict[str, tuple[str, list[Block]]]:
         "balance": (_("report.mass_balance"), list(emissions.balances(content))),
         "methods": (_("report.methods"), list(methods.methods(content))),
         "inputs": (_("report.inputs"), list(methods.inputs(content))),
-        "warnings": (_("report.warnings"), list(methods.warnings(content))),
     }
-    return {anchor: (title, blocks) for anchor, (title, blocks) in sections.items() if blocks}
 
 
-def write(content: ReportContent, map_data: str | None, path: Path) -> None:
+def write(content: ReportContent, results: Sections, map_data: str | None, path: Path) -> None:
     """Write the page. ``map_data`` comes from `web_map.map_data`, and None leaves out the map."""
-    sections = _sections(content)
+    _ = content.translator
+    warnings = (_("report.warnings"), list(methods.warnings(content)))
+    sections = {
+        anchor: (title, blocks)
+        for anchor, (title, blocks) in (results | {"warnings": warnings}).items()
+        if blocks
+    }
     highest = list(overview.highest(content))
     grave = grave_warnings(content.record["warnings"])
     by_source = None
@@ -63,9 +69,9 @@ def write(content: ReportContent, map_data: str | None, path: Path) -> None:
         undefined=jinja2.StrictUndefined,
     )
     page = environment.get_template("report.html").render(
-        _=content.translator,
+        _=_,
         content=content,
-        gravest=content.translator.text(grave[0]) if grave else "",
+        gravest=_.text(grave[0]) if grave else "",
         highest=highest,
         zones=list(overview.zones(content)),
         choices=list(overview.deciding_choices(content)),

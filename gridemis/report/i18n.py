@@ -12,9 +12,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from gridemis.dispersion.concentrations import DEPOSITS
 from gridemis.messages import ENGLISH, Message, Phrase, in_language, message
-from gridemis.risk.plan import CANCER, MAIN_METRICS
+from gridemis.risk.metrics import CANCER, MAIN_METRICS
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # A number outside this range is written with a power of ten.
@@ -143,6 +142,8 @@ class Translator:
     def unit(self, metric: str) -> str:
         """Return a metric's unit. A hazard index is a ratio, and has none."""
         if metric in self.concentrations:
+            from gridemis.dispersion.concentrations import DEPOSITS
+
             is_deposit = self.concentrations[metric][1] in DEPOSITS
             return self.term("g m-2 year-1" if is_deposit else "ug m-3")
         return self("report.in_a_lifetime") if metric.startswith(CANCER) else ""

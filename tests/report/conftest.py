@@ -17,7 +17,13 @@ def browser():
 
 
 @pytest.fixture
-def opened(browser):
+def no_pictures(monkeypatch):
+    """Leaves out the PNG maps, which take longer than all the rest of a small run."""
+    monkeypatch.setattr("gridemis.report.maps.png_selection.write", lambda content, folder: None)
+
+
+@pytest.fixture
+def opened(browser, no_pictures):
     """Opens a report. Every web request is answered here, and listed in page.requested."""
     context, errors = browser.new_context(viewport={"width": 1300, "height": 900}), []
 

@@ -66,7 +66,7 @@ def test_an_inventory_alone_has_no_map_and_no_empty_sections(project):
     assert 'id="map"' not in page(project)
 
 
-def test_the_first_screen_tells_of_mass_outside_and_of_fallbacks(project):
+def test_the_first_screen_tells_of_mass_outside_and_of_fallbacks(project, no_pictures):
     project.layer("few.gpkg", gpd.points_from_xy([249_500], [2_650_500]))
     config = project.towns() | {"grid": GRID | {"columns": 3}, "outputs": {"folder": "out"}}
     config["surrogates"] = {"few": {"file": "few.gpkg"}}
@@ -77,7 +77,7 @@ def test_the_first_screen_tells_of_mass_outside_and_of_fallbacks(project):
     assert "s: 40% of its CO was placed by a fallback" in first
 
 
-def test_dated_fires_are_charted_by_their_own_months_and_hours(project):
+def test_dated_fires_are_charted_by_their_own_months_and_hours(project, no_pictures):
     rows = [("2021-03-05 23:00", 30), ("2021-08-01 10:30", 10)]
     table = "lon,lat,building_type,building_loss,burnt_area,date\n"
     table += "".join(f"{at(1, 1)},house,1,{area},{date}\n" for date, area in rows)
@@ -177,7 +177,7 @@ def test_a_message_is_translated_in_any_column_and_a_users_text_in_none():
     ]
 
 
-def test_the_first_screen_tells_of_cut_off_zones(project):
+def test_the_first_screen_tells_of_cut_off_zones(project, no_pictures):
     assessed(project)
     first_screen = page(project).partition('<section id="emissions"')[0]
     assert "edge cuts off zones of: cancer risk" in first_screen
@@ -199,7 +199,7 @@ class VisibleText(HTMLParser):
             self.pieces.append(data.strip())
 
 
-def test_a_chinese_report_of_a_whole_run_shows_no_english_sentence(project):
+def test_a_chinese_report_of_a_whole_run_shows_no_english_sentence(project, no_pictures):
     assessed(project, name="工廠", language="zh-TW")
     text = VisibleText()
     text.feed(page(project))

@@ -9,7 +9,7 @@ import pandas as pd
 from gridemis.messages import Message
 from gridemis.report.content import RunResults, leading_first
 from gridemis.risk.exposure.place_names import describe_receptor
-from gridemis.risk.plan import ACUTE, CHRONIC_METRICS, MAIN_METRICS
+from gridemis.risk.metrics import ACUTE, CHRONIC_METRICS, MAIN_METRICS
 
 # The ends of a range are rounded to this many digits.
 SPAN_DIGITS = 2

@@ -22,7 +22,7 @@ from gridemis.messages import Message
 from gridemis.report.content import ReportContent, ids_of
 from gridemis.report.findings import choices
 from gridemis.report.i18n import Translator, number, percent, rounded_count
-from gridemis.risk.plan import MAIN_METRICS
+from gridemis.risk.metrics import MAIN_METRICS
 
 GRAVE = (
     "permit.stack_in_wake",
@@ -140,7 +140,7 @@ def _largest_shares(
 ) -> Iterator[tuple[float, dict[str, str]]]:
     """For each source, the pollutant that has the largest share of its tonnes in a column."""
     shares = balance.assign(share=(balance[column] / balance["inventory_t"]).round(9))
-    shares = shares.query("share > 0").sort_values("share", ascending=False, kind="stable")
+    shares = shares[shares["share"] > 0].sort_values("share", ascending=False, kind="stable")
     for row in shares.drop_duplicates("source").itertuples():
         pollutant = _.pollutant(row.pollutant)
         yield row.share, {"source": row.source, "share": percent(row.share), "pollutant": pollutant}

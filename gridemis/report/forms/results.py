@@ -11,7 +11,7 @@ from gridemis.report.forms.sheets import Cell, Degrees, Share, Sheet, pair
 from gridemis.report.sections import blocks
 from gridemis.report.sections.tables import table_of, with_cells_named
 from gridemis.risk.guideline.judgement import by_substance
-from gridemis.risk.plan import MAIN_METRICS
+from gridemis.risk.metrics import MAIN_METRICS
 from gridemis.risk.tables import RiskTables
 
 # A longer table is cut here, and its last line names the file that has all of it.

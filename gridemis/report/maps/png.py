@@ -1,7 +1,7 @@
 """A PNG map of one gridded field."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import cycle
 from pathlib import Path
@@ -23,11 +23,11 @@ from gridemis.read.crs import crs_name, metres_per_unit
 from gridemis.read.geometry import simple_parts
 from gridemis.read.places.hierarchy import Places
 from gridemis.report.i18n import Translator, number
+from gridemis.report.maps.borders import Level, levels_on
 from gridemis.report.maps.fonts import drawable, families, wrapped
 from gridemis.report.maps.png_file import png_bytes
 from gridemis.report.maps.web_map_encoding import thinned
 from gridemis.spatial.grids.grid import Grid
-from gridemis.spatial.grids.reprojection import near_grid, to_plane
 
 # The colour scale spans at most this many powers of ten.
 _DECADES = 4
@@ -43,38 +43,27 @@ _ZONE_COLOURS = ("#2f9bff", "#19e6e6", "#7dff7d")
 _HAZARD_COLOURS = {"ERPG-1": "#9a5b00", "ERPG-2": "#d800c8", "ERPG-3": "#e00000"}
 
 
-def levels_on(
-    places: Places | None, grid: Grid, most: int
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield each level's regions near the grid, as ids and shapes in the grid's CRS.
-
-    The levels go from coarse to fine, and end before one that would have over ``most`` regions.
-    """
-    if not places:
-        return
-    for depth in range(len(places.levels)):
-        ids = places.at_depth(depth)
-        ids = ids[near_grid(places.shapes(ids), places.crs, grid)]
-        if depth and len(ids) > most:
-            return
-        yield ids, to_plane(places.shapes(ids), places.crs, grid)
-        # The next level would surely have too many, so its shapes are not even loaded.
-        if len(ids) > most / 5:
-            return
-
-
 def _lines(shapes: np.ndarray) -> list[np.ndarray]:
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(simple_parts(shapes)[0])]
 
 
 def outlines(places: Places | None, grid: Grid) -> list[np.ndarray]:
     """Return the borders of the finest level of regions that does not crowd a map."""
-    levels = list(levels_on(places, grid, _MOST_OUTLINES))
+    return outlines_among(list(levels_on(places, grid, _MOST_OUTLINES)), grid)
+
+
+def outlines_among(levels: Sequence[Level], grid: Grid) -> list[np.ndarray]:
+    """Return what `outlines` does, from levels that are already in the grid's CRS."""
     if not levels:
         return []
+    shown = levels[0]
+    for level in levels[1:]:
+        if shown.is_last(_MOST_OUTLINES) or len(level.ids) > _MOST_OUTLINES:
+            break
+        shown = level
     west, south, east, north = grid.bounds
     dot = max(east - west, north - south) / (_SIDE_INCHES * _DOTS_PER_INCH)
-    return _lines(shapely.simplify(levels[-1][1], _BORDER_DOTS * dot, preserve_topology=False))
+    return _lines(shapely.simplify(shown.shapes, _BORDER_DOTS * dot, preserve_topology=False))
 
 
 def aspect(grid: Grid) -> float:
@@ -214,7 +203,7 @@ class Mapper:
         )
         # Unlike imshow, this colours each cell once, and not each of the picture's many more dots.
         cells = np.ma.masked_equal(shown, 0)
-        image = PcolorImage(axes, x, y, cells, cmap=colours.cmap, norm=colours.norm)
+        image = PcolorImage(axes, x, y, colours.to_rgba(cells, bytes=True))
         image.set_clip_path(axes.patch)
         axes.add_image(image)
         return colours

@@ -13,8 +13,8 @@ from gridemis.report.content import ReportContent, headline
 from gridemis.report.i18n import Translator, capital, number
 from gridemis.report.maps.fonts import drawable
 from gridemis.report.maps.hazard_circles import hazard_circles
-from gridemis.report.maps.png import Mapper, Picture, outlines
-from gridemis.risk.plan import MAIN_METRICS
+from gridemis.report.maps.png import Mapper, Picture, outlines_among
+from gridemis.risk.metrics import MAIN_METRICS
 from gridemis.spatial.grids.cf_dataset import file_names, pollutant_variables
 from gridemis.spatial.percentiles import PERCENTILES
 
@@ -150,6 +150,7 @@ def write(content: ReportContent, folder: Path) -> None:
         pictures += _of_scenarios(content.datasets, _)
     if _.concentrations:
         pictures += _of_exposure(content, _)
-    mapper = Mapper(content.grid, outlines(content.places, content.grid), content.note, _)
+    borders = outlines_among(content.levels, content.grid)
+    mapper = Mapper(content.grid, borders, content.note, _)
     for picture in pictures:
         mapper.draw(picture, folder)

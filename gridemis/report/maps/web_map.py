@@ -18,11 +18,12 @@ from gridemis.read.geometry import simple_parts
 from gridemis.report.content import ReportContent
 from gridemis.report.findings import choices
 from gridemis.report.i18n import Translator
+from gridemis.report.maps.borders import MOST_REGIONS
 from gridemis.report.maps.hazard_circles import hazard_circles
 from gridemis.report.maps.map_layers import map_layers, most_days
-from gridemis.report.maps.png import aspect, levels_on
+from gridemis.report.maps.png import aspect
 from gridemis.report.maps.web_map_encoding import Patterns, packed, thinned
-from gridemis.risk.plan import MAIN_METRICS
+from gridemis.risk.metrics import MAIN_METRICS
 from gridemis.spatial.grids.grid import Grid
 
 _MOST_CELLS = 250_000
@@ -30,7 +31,6 @@ _ROOM_BYTES = 3_000_000
 _LEADING_ROOM_BYTES = 2_000_000
 _UNLIMITED_BYTES = 2**62
 _MOST_DAY_PIXELS = 600_000
-_MOST_REGIONS = 1500
 _MOST_VERTICES = 100_000
 _MOST_POINTS = 5000
 # The points along each side of the lattice that ties the grid to the globe.
@@ -125,7 +125,7 @@ def _rings(shapes: np.ndarray, grid: Grid, step: int) -> list[list[list[float]]]
 
 def _outside_the_regions(shapes: np.ndarray, grid: Grid, step: int) -> list[list[float]]:
     """The rings of the part of the grid that no region covers, which is usually the sea."""
-    if not 0 < len(shapes) <= _MOST_REGIONS:
+    if not 0 < len(shapes) <= MOST_REGIONS:
         return []
     land = shapely.union_all(shapely.make_valid(shapes))
     outside = shapely.difference(shapely.box(*grid.bounds), land)
@@ -159,9 +159,8 @@ def _overlays(content: ReportContent, grid: Grid, step: int) -> dict[str, Any]:
     borders = []
     outside = []
     if places := content.places:
-        levels = list(levels_on(places, grid, _MOST_REGIONS))
-        outside = _outside_the_regions(levels[0][1], grid, step)
-        for ids, shapes in levels[-2:]:
+        outside = _outside_the_regions(content.levels[0].shapes, grid, step)
+        for ids, shapes in content.levels[-2:]:
             names = [_.text(name) for name in places.full_names[ids]]
             borders.append({"names": names, "shapes": _rings(shapes, grid, step)})
     zones = []

@@ -85,12 +85,12 @@ class _Pattern(NamedTuple):
 
     exact: each cell's value. Weights are fitted to these, since rounding would spoil the fit.
     rounded: each cell's value as the page has it.
-    count, sample: how many cells are not 0, and some of those cells.
+    filled_count, sample: how many cells are not 0, and some of those cells.
     """
 
     exact: np.ndarray
     rounded: np.ndarray
-    count: int
+    filled_count: int
     sample: np.ndarray
 
 
@@ -128,7 +128,7 @@ class Patterns:
         for n, weight in terms:
             pattern = self._patterns[n]
             part = pattern.rounded[cells]
-            if np.count_nonzero(part != 0) < pattern.count:
+            if np.count_nonzero(part != 0) < pattern.filled_count:
                 return False
             error += part * np.float64(weight)
         error /= values

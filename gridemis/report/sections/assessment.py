@@ -9,8 +9,7 @@ from gridemis.report.i18n import Translator, number
 from gridemis.report.sections import charts
 from gridemis.report.sections.blocks import Block, Items, Text, beside, switch
 from gridemis.report.sections.tables import levels_to_show, result_table, table_of, with_cells_named
-from gridemis.risk.plan import MAIN_METRICS
-from gridemis.risk.toxicity.substances import ERPGS
+from gridemis.risk.metrics import MAIN_METRICS
 
 # A chart of shares shows this many sites, and as many regions.
 _MOST_PLACES = 5
@@ -130,7 +129,7 @@ def _exposure(content: ReportContent) -> Iterator[Block]:
     columns = "group receptor pollutant pathway concentration add_mg_kg_day ladd_mg_kg_day"
     yield from result_table(content, "dose", f"{columns} cancer_risk hazard_quotient")
     yield from result_table(content, "exposure_parameters")
-    distances = " ".join(f"distance_{level}_m" for level in ERPGS)
+    distances = "distance_erpg_1_m distance_erpg_2_m distance_erpg_3_m"
     columns = f"source event pollutant release_kg_s cei {distances} note"
     yield from result_table(content, "exposure_index", columns)
     if (monitors := content.table("monitors")) is not None:

@@ -8,7 +8,7 @@ from gridemis.report.findings import choices, peaks
 from gridemis.report.i18n import Translator, capital, number, rounded_count
 from gridemis.report.sections import charts
 from gridemis.report.sections.blocks import Block, Card, Cards, Cell, Table, Text, switch
-from gridemis.risk.plan import ACUTE, CANCER, CHRONIC
+from gridemis.risk.metrics import ACUTE, CANCER, CHRONIC
 
 _MOST_TOTALS = 4
 

@@ -90,7 +90,7 @@ def content(warnings=(), language="en", **more_tables):
 
 
 def page_text(run, folder):
-    html.write(run, None, folder / "report.html")
+    html.write(run, html.result_sections(run), None, folder / "report.html")
     body = (folder / "report.html").read_text(encoding="utf-8").partition("<main>")[2]
     return " ".join(re.sub("<[^>]+>", " ", body.partition("<script>")[0]).split())
 

@@ -3,12 +3,14 @@ import warnings
 
 import numpy as np
 import pytest
+import shapely
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from PIL import Image
 
 from gridemis import Grid
-from gridemis.report.maps.png import Mapper, Picture
+from gridemis.report.maps.borders import Level
+from gridemis.report.maps.png import Mapper, Picture, outlines_among
 from gridemis.report.maps.png_file import png_bytes
 
 
@@ -18,6 +20,14 @@ def test_a_picture_file_holds_its_pixels_and_its_size_on_paper():
     image = Image.open(io.BytesIO(png_bytes(pixels, 150)))
     np.testing.assert_array_equal(image, pixels)
     assert image.info["dpi"] == pytest.approx((150, 150), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("counts", "shown"), [([3, 16, 80, 500], 80), ([3, 17, 60], 17), ([3, 81], 3), ([90, 95], 90)]
+)
+def test_a_picture_has_the_borders_of_the_finest_level_that_does_not_crowd_it(counts, shown):
+    levels = [Level(np.arange(n), np.full(n, shapely.box(0, 0, 50, 50))) for n in counts]
+    assert len(outlines_among(levels, Grid(3826, (0, 0), 100, 3, 1))) == shown
 
 
 def test_one_hot_cell_of_a_large_grid_shows_where_it_is(tmp_path):
