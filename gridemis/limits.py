@@ -16,6 +16,7 @@ SHEET_CELLS = 50_000_000
 LAYER_FEATURES = 200_000_000
 RASTER_PIXELS = 10**12
 RASTER_BLOCK_PIXELS = 2**30
+NETCDF_DIMENSION = 10_000_000
 
 # Archives. One that unpacks to more than the free bytes may grow only by the ratio.
 UNZIPPED_BYTES = 16 * 2**30
@@ -33,6 +34,10 @@ DRAWS = 1_000_000
 ROW_DRAWS = 200_000_000
 # The rows of tanks or of loading in one source. Each is worked out by itself, for every draw.
 LIQUID_ROWS = 20_000
+# The substances in one liquid or in one profile of toxics, and the crops of one source.
+LIQUID_SUBSTANCES = 200
+TOXICS = 1_000
+CROPS = 1_000
 
 # Dispersion and risk. RELEASES counts the discrete sources: points, volumes and areas.
 RECEPTORS = 2_000_000

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
-from gridemis import data, diagnostics
+from gridemis import data, diagnostics, limits
 from gridemis.errors import InputError, listing, suggestion
 from gridemis.inventory.estimate import Entry, Estimate, Term, groups
 from gridemis.inventory.methods.factors import ByPollutant
@@ -81,6 +81,7 @@ class ToxicsProfile(Settings):
         if self.code is not None:
             return _packaged(self.code, where)
         stated = _read(self.table) if self.table else self.shares or {}
+        limits.enforce(where, len(stated), limits.TOXICS, "substances", "Keep the toxic ones.")
         shares = {}
         for name, share in stated.items():
             at = f"{where}.{name}"

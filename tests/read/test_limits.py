@@ -1,9 +1,11 @@
 import zipfile
 
+import netCDF4
 import pytest
 
 import gridemis
 from gridemis import limits
+from gridemis.read.netcdf.opening import open_netcdf
 from gridemis.read.yaml_file import read_document
 from support import refused
 
@@ -53,3 +55,10 @@ def test_too_many_rows_are_refused(read):
 def test_too_many_cells_are_refused():
     with refused("cells is past the limit"):
         gridemis.Grid(3826, (0, 0), 1, 10**6, 10**6)
+
+
+def test_a_small_netcdf_file_that_states_a_huge_dimension_is_refused(project):
+    with netCDF4.Dataset(project.folder / "c.nc", "w") as dataset:
+        dataset.createGroup("g").createDimension("time", 2**31)
+    with refused("steps along time", "past the limit"), open_netcdf(project.folder / "c.nc", "c"):
+        pass

@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from gridemis import limits
 from gridemis.errors import InputError
 from gridemis.read.files import readable
 from gridemis.read.netcdf.length import stated_bytes
@@ -121,6 +122,15 @@ def _refusing_damaged_names(name: str) -> Iterator[None]:
         raise InputError(f"{name}: a name in its header is damaged. Copy it again.") from error
 
 
+def _check_dimensions(group: Any, name: str) -> None:
+    """Refuse a dimension whose coordinates would fill the memory. A small file may state one."""
+    for label, dimension in group.dimensions.items():
+        fix = "Cut out the part that you need."
+        limits.enforce(name, len(dimension), limits.NETCDF_DIMENSION, f"steps along {label}", fix)
+    for subgroup in group.groups.values():
+        _check_dimensions(subgroup, name)
+
+
 @contextmanager
 def open_netcdf(path: Path, name: str) -> Iterator[Any]:
     """Open a user's file to read, and refuse it if it is cut short.
@@ -135,6 +145,7 @@ def open_netcdf(path: Path, name: str) -> Iterator[Any]:
             raise InputError(
                 f"{name}: cannot be read as netCDF ({error.strerror}). Copy it again."
             ) from error
+        _check_dimensions(dataset, name)
         dataset.set_auto_mask(False)
         yield dataset
 

@@ -146,8 +146,10 @@ class Places:
         shapes = np.empty(len(places), dtype=object)
         for depth in np.unique(self.depth[places]):
             if depth not in self._shapes:
-                self._shapes[depth] = np.empty(len(self), dtype=object)
-                self._shapes[depth][self.at_depth(depth)] = self.level_shapes(depth)
+                # Another thread must not see the level before it is filled.
+                level = np.empty(len(self), dtype=object)
+                level[self.at_depth(depth)] = self.level_shapes(depth)
+                self._shapes[depth] = level
             here = self.depth[places] == depth
             shapes[here] = self._shapes[depth][places[here]]
         for position in np.flatnonzero(np.isin(places, list(self.parts))):

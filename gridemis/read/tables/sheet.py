@@ -72,7 +72,7 @@ def _unmerge_amounts(columns: SheetColumns) -> None:
     """An amount that is merged over several rows counts once."""
     body = columns.body
     amounts = {column.position for wanted, column in columns.of_kind("number") if wanted.amount}
-    merged_rows = defaultdict(list)
+    merged_rows: dict[int, list[int]] = defaultdict(list)
     for top, position, height in body.cells.merged_down:
         if position in amounts and top >= body.header.rows.stop:
             merged_rows[position].extend(range(top + 1, top + height))

@@ -7,6 +7,7 @@ from gridemis.inventory.build import estimate_source
 from gridemis.inventory.methods.crops.residue_burning import ResidueBurning
 from gridemis.inventory.methods.registry import CROP_METHODS, METHODS
 from gridemis.inventory.source import SourceContext
+from gridemis.inventory.toxics import ToxicsProfile
 from support import refused
 
 TABLES = {
@@ -105,10 +106,20 @@ def test_full_collection_and_a_single_tank_get_no_warning(project):
     assert not project.notes.warnings
 
 
-def test_more_rows_of_liquids_than_the_limit_are_refused(project, monkeypatch):
-    monkeypatch.setattr(limits, "LIQUID_ROWS", 0)
+@pytest.mark.parametrize(
+    ("limit", "method"),
+    [("LIQUID_ROWS", "loading"), ("LIQUID_SUBSTANCES", "tank"), ("CROPS", "crop_burning")],
+)
+def test_a_table_past_its_limit_is_refused(project, monkeypatch, limit, method):
+    monkeypatch.setattr(limits, limit, 0)
     with refused("past the limit"):
-        tonnes(project, "loading")
+        tonnes(project, method)
+
+
+def test_a_profile_with_too_many_toxics_is_refused():
+    profile = ToxicsProfile.model_validate({f"substance {n}": 1e-4 for n in range(1001)})
+    with refused("1,001 substances", "past the limit"):
+        profile.parameters("s", "config")
 
 
 def test_the_crop_methods_are_those_that_burn_residue():

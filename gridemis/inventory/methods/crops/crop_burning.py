@@ -16,7 +16,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from gridemis import diagnostics
+from gridemis import diagnostics, limits
 from gridemis.errors import InputError, Problems, as_yaml, at_rows, listing
 from gridemis.inventory.estimate import Estimate
 from gridemis.inventory.methods.crops import crop_factors, harvests
@@ -213,6 +213,8 @@ class CropBurning(ResidueBurning):
         earlier_count = len(diagnostics.current().inputs)
         rows = context.read(tables, schema)
         settle_unread_columns(diagnostics.current().inputs[earlier_count:])
+        fix = "Name the column of the crops with columns: {crop: its header}."
+        limits.enforce(rows["file"].iloc[0], rows["crop"].nunique(), limits.CROPS, "crops", fix)
         _check_yields(rows)
         harvests.check_harvests(rows, context)
         return with_whole_crops(rows).assign(burn_ratio=harvests.own_burn_ratios(rows))

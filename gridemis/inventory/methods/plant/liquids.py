@@ -241,6 +241,9 @@ def _substance(row: Any, total_content: float) -> Substance:
 
 def liquid_of(rows: pd.DataFrame, shared: Sequence[str]) -> Liquid:
     """Return the liquid of one mixture, whose rows must agree in ``shared``."""
+    fix = "Give each tank its own stack, or the whole liquid as VOC with speciation: {toxics: ...}."
+    file = rows["file"].iloc[0]
+    limits.enforce(file, len(rows), limits.LIQUID_SUBSTANCES, "substances in one liquid", fix)
     total = float(rows["content"].fillna(1.0).sum())
     if abs(total - 1) > _ROUNDING + 1e-9:
         raise refusal(

@@ -5,6 +5,7 @@ A row or a cell may stand for a million copies of itself, so only the filled one
 
 import re
 from datetime import date, datetime, timedelta
+from itertools import product
 from typing import Any
 from xml.etree import ElementTree
 from zipfile import ZipFile
@@ -18,6 +19,7 @@ _OFFICE, _STYLE, _TABLE, _TEXT = (
 )
 # LibreOffice marks a formula's error with this attribute.
 _OWN_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
+_HIDDEN = f"{_STYLE}table-properties[@{_TABLE}display='false']"
 _DURATION = re.compile(r"PT(\d+)H(\d+)M([\d.]+)S")
 # Indentation is the only use of many spaces in a row.
 _MOST_SPACES = 200
@@ -80,25 +82,32 @@ def _has_failed(cell: ElementTree.Element) -> bool:
     return cell.get(_OWN_TYPE) == "error" or (is_unsaved and not cell.get(f"{_OFFICE}value-type"))
 
 
-class OdsBook:
-    """An ods workbook. ``name`` is what messages call it."""
+class _Rows:
+    """The filled cells of one sheet, which are gathered row by row."""
 
-    def __init__(self, archive: ZipFile, name: str) -> None:
+    def __init__(self, name: str) -> None:
         self._name = name
-        root = ElementTree.fromstring(archive.read("content.xml"))
-        hidden_styles = {
-            style.get(f"{_STYLE}name")
-            for style in root.iterfind(f".//{_STYLE}table-properties[@{_TABLE}display='false']/..")
-        }
-        tables = root.iterfind(f"{_OFFICE}body/{_OFFICE}spreadsheet/{_TABLE}table")
-        self._tables = {table.get(f"{_TABLE}name", ""): table for table in tables}
-        self.is_visible = {
-            title: table.get(f"{_TABLE}style-name", "") not in hidden_styles
-            for title, table in self._tables.items()
-        }
+        self._sheet = SheetValues()
+        self._filled: dict[int, dict[int, Any]] = {}
+        self._filled_cells = 0
+        self._next_row = 0
 
-    def _row(self, line: ElementTree.Element, rows: range, sheet: SheetValues) -> dict[int, Any]:
-        """Return the filled cells of a row that stands for ``rows``, and note their formats."""
+    def _note_format(self, cell: ElementTree.Element, rows: range, columns: range) -> None:
+        sheet = self._sheet
+        if _has_failed(cell):
+            sheet.failed_formulas += product(rows, columns)
+        elif cell.get(f"{_OFFICE}value-type") == "percentage":
+            sheet.percentages += product(rows, columns)
+        high = _count(cell, f"{_TABLE}number-rows-spanned")
+        wide = _count(cell, f"{_TABLE}number-columns-spanned")
+        if high * wide > 1:
+            last = (rows.start + high - 1, columns.start + wide - 1)
+            sheet.merged.append(((rows.start, columns.start), last))
+
+    def add(self, line: ElementTree.Element) -> None:
+        """Take in the next row's element."""
+        rows = range(self._next_row, self._next_row + _count(line, f"{_TABLE}number-rows-repeated"))
+        self._next_row = rows.stop
         cells: dict[int, Any] = {}
         end = 0
         for cell in line:
@@ -106,33 +115,45 @@ class OdsBook:
             end = columns.stop
             has_failed = _has_failed(cell)
             value = "" if has_failed else _value(cell)
-            if value == "" and not has_failed:
-                continue
-            sheet_values.check_extent(self._name, rows.stop, end)
-            sheet_values.check_size(self._name, len(rows) * (len(cells) + len(columns)))
-            cells |= dict.fromkeys(columns, value)
-            if has_failed or cell.get(f"{_OFFICE}value-type") == "percentage":
-                marked = sheet.failed_formulas if has_failed else sheet.percentages
-                marked += [(row, column) for row in rows for column in columns]
-            high = _count(cell, f"{_TABLE}number-rows-spanned")
-            wide = _count(cell, f"{_TABLE}number-columns-spanned")
-            if high * wide > 1:
-                last = (rows.start + high - 1, columns.start + wide - 1)
-                sheet.merged.append(((rows.start, columns.start), last))
-        return cells
+            if value != "" or has_failed:
+                sheet_values.check_extent(self._name, rows.stop, end)
+                self._filled_cells += len(rows) * len(columns)
+                sheet_values.check_size(self._name, self._filled_cells)
+                cells |= dict.fromkeys(columns, value)
+                self._note_format(cell, rows, columns)
+        if cells:
+            self._filled |= dict.fromkeys(rows, cells)
+
+    def laid_out(self) -> SheetValues:
+        """Return the sheet, once all its rows are added."""
+        self._sheet.fill(self._name, self._filled)
+        return self._sheet
+
+
+class OdsBook:
+    """An ods workbook. ``name`` is what messages call it."""
+
+    def __init__(self, archive: ZipFile, name: str) -> None:
+        self.is_visible: dict[str, bool] = {}
+        self._sheets: dict[str, _Rows] = {}
+        hidden_styles = set()
+        rows = _Rows(name)
+        with archive.open("content.xml") as stream:
+            for _, element in ElementTree.iterparse(stream):
+                if element.tag == f"{_TABLE}table-row":
+                    rows.add(element)
+                    # The XML takes ten times the memory of its values.
+                    element.clear()
+                elif element.tag == f"{_TABLE}table":
+                    # A table with no name is the copy of a linked file's data.
+                    if title := element.get(f"{_TABLE}name"):
+                        style = element.get(f"{_TABLE}style-name", "")
+                        self.is_visible[title] = style not in hidden_styles
+                        self._sheets[title] = rows
+                    rows = _Rows(name)
+                elif element.tag == f"{_STYLE}style" and element.find(_HIDDEN) is not None:
+                    hidden_styles.add(element.get(f"{_STYLE}name"))
 
     def sheet(self, title: str) -> SheetValues:
         """Read one sheet."""
-        sheet = SheetValues()
-        filled: dict[int, dict[int, Any]] = {}
-        filled_cells = 0
-        end = 0
-        for line in self._tables[title].iter(f"{_TABLE}table-row"):
-            rows = range(end, end + _count(line, f"{_TABLE}number-rows-repeated"))
-            end = rows.stop
-            if cells := self._row(line, rows, sheet):
-                filled_cells += len(rows) * len(cells)
-                sheet_values.check_size(self._name, filled_cells)
-                filled |= dict.fromkeys(rows, cells)
-        sheet.fill(self._name, filled)
-        return sheet
+        return self._sheets[title].laid_out()
