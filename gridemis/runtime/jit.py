@@ -56,7 +56,7 @@ class Kernel:
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         """Run the compiled code."""
-        if _is_plain.get():
+        if _is_plain.get() or _numba().config.DISABLE_JIT:
             return self.function(*arguments, **keywords)
         dispatcher = self._whole or self._start()
         try:

@@ -12,8 +12,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from gridemis.errors import InputError
 from gridemis.export.folder.clashes import ELSEWHERE, LastOutputs, unused_path
 from gridemis.export.folder.manifest import RECORD, files_in, write_record
@@ -85,11 +83,16 @@ def _cannot_write(folder: Path, error: OSError) -> str:
 
 
 @contextmanager
-def _locked(work: Path) -> Iterator[None]:
+def _locked(folder: Path, work: Path) -> Iterator[None]:
     """Hold a lock beside the work folder, where other users and computers see it too."""
+    from filelock import FileLock, Timeout
+
     path = work.with_name(f"{work.name}.lock")
     lock = FileLock(path, timeout=0, mode=0o666)
-    lock.acquire()
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{folder}: another run is writing there. Wait, {ELSEWHERE}.") from None
     try:
         yield
     finally:
@@ -140,15 +143,13 @@ class OutputFolder:
 
     def _lock(self, stack: ExitStack) -> None:
         try:
-            stack.enter_context(_locked(self._work))
-        except Timeout:
-            raise
+            stack.enter_context(_locked(self.path, self._work))
         except OSError:
             if not self.path.is_dir():
                 raise
             # The user may write in the folder, but not beside it.
             self._work = self._inside
-            stack.enter_context(_locked(self._work))
+            stack.enter_context(_locked(self.path, self._work))
 
     def _tidy(self) -> None:
         _undo(self.path, self._work)
@@ -168,10 +169,6 @@ class OutputFolder:
                 # This shows, before any work is done, that the results can be written.
                 self._work.mkdir(exist_ok=True)
                 stack.callback(_remove_if_empty, [self._work])
-            except Timeout:
-                raise InputError(
-                    f"{self.path}: another run is writing there. Wait, {ELSEWHERE}."
-                ) from None
             except OSError as error:
                 raise InputError(_cannot_write(self.path, error)) from error
             yield

@@ -181,10 +181,10 @@ def test_two_runs_with_different_temporary_folders_do_not_write_into_one(out, mo
 def test_a_folder_is_written_from_within_if_its_parent_is_read_only(out, monkeypatch):
     locked = output._locked
 
-    def only_within(work):
+    def only_within(folder, work):
         if work.parent != out:
             raise PermissionError(13, "denied")
-        return locked(work)
+        return locked(folder, work)
 
     monkeypatch.setattr(output, "_locked", only_within)
     write(out, a="new")
