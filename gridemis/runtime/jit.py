@@ -20,6 +20,8 @@ from gridemis.runtime import fingerprint
 # several times as long, and compiling takes seconds.
 PLAIN_STEPS = 50_000
 _STAMP_DIGITS = 10
+# A kernel of any folder may take in code from these files of the package.
+_SHARED_FILES = ("constants.py", "runtime/singles.py")
 
 _is_plain: ContextVar[bool] = ContextVar("is_plain", default=False)
 _lock = threading.RLock()
@@ -143,9 +145,10 @@ def watching(watcher: Callable[[bool], None]) -> Iterator[None]:
 
 @cache
 def _stamp(folder: Path) -> str:
-    """Return a hash of what a kernel may use: its own folder, and the package's constants."""
-    constants = Path(__file__).parents[1].glob("constants.py")
-    return fingerprint.of_files([*folder.glob("*.py"), *constants])[:_STAMP_DIGITS]
+    """Return a hash of what a kernel may use: its own folder, and the files that all share."""
+    package = Path(__file__).parents[1]
+    shared = [path for name in _SHARED_FILES for path in package.glob(name)]
+    return fingerprint.of_files([*folder.glob("*.py"), *shared])[:_STAMP_DIGITS]
 
 
 def _stamped(function: Callable) -> Callable:

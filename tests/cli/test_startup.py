@@ -16,7 +16,7 @@ atexit.register(lambda: print(json.dumps(list(sys.modules))))
 main()
 """
 NEVER = """
-    numba dask pint geopandas pyogrio f90nml scipy.ndimage
+    numba dask pint geopandas pyogrio f90nml scipy.linalg scipy.ndimage scipy.spatial scipy.special
     gridemis.pipeline.dispersion gridemis.pipeline.risk gridemis.pipeline.model_files
 """.split()
 FOR_WRITING = ["xarray", "netCDF4", "matplotlib", "jinja2", "xlsxwriter", "gridemis.report"]
