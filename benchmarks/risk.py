@@ -10,8 +10,6 @@ from benchmarks.taiwan import example
 from benchmarks.timing import Cost, best_times, cost, row, run_of
 from gridemis import diagnostics
 
-CONFIG = Path(__file__).parents[1] / "configs" / "taiwan.yaml"
-
 
 def main() -> None:
     """Print the benchmark's row."""

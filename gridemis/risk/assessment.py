@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from gridemis.dispersion import concentrations
 from gridemis.dispersion.concentrations import ConcentrationFields
 from gridemis.inventory.uncertainty.sampling import SourceDraws, UncertaintySpec
 from gridemis.risk.inputs import IMPORTED_SOURCE
-from gridemis.risk.plan import ACUTE, GROUP_METRICS, MAIN_METRICS, AssessmentPlan
+from gridemis.risk.metrics import ACUTE, MAIN_METRICS
+from gridemis.risk.plan import GROUP_METRICS, AssessmentPlan
 from gridemis.risk.responses.dispersed_sources import DispersedSources, ScenarioEmissions
 from gridemis.risk.responses.percentiles import PERCENTILES, percentiles_and_chances
 from gridemis.risk.responses.unit_responses import Coefficients, ResponseCollector, UnitResponses
+from gridemis.runtime import cache
 from gridemis.spatial.grids.cf_dataset import variable_names
 from gridemis.spatial.scenarios import Rule
 
@@ -169,8 +172,10 @@ class Assessor:
             coefficients = by_metric[metric]
             responses = drawn.of(metric)
             thresholds = self.thresholds.get(metric, []) if coefficients else []
-            rows = percentiles_and_chances(
-                responses.maps, responses.draws(coefficients), thresholds
+            inputs = (responses.maps, responses.draws(coefficients), thresholds)
+            summarise = partial(percentiles_and_chances, *inputs)
+            rows = (
+                cache.cached("risk percentiles", inputs, summarise) if coefficients else summarise()
             )
             rows = rows * self.coverage(coefficients, metric)
             for percentile, values in zip(PERCENTILES, rows, strict=False):

@@ -10,7 +10,8 @@ from gridemis.dispersion.release import RemovalProcesses
 from gridemis.inventory.uncertainty.statistics import ALL
 from gridemis.messages import Message, message
 from gridemis.risk.exposure import by_region
-from gridemis.risk.plan import CANCER, CHRONIC_METRICS, HAZARD_TARGET, MAIN_METRICS
+from gridemis.risk.metrics import CANCER, CHRONIC_METRICS, MAIN_METRICS
+from gridemis.risk.plan import HAZARD_TARGET
 from gridemis.risk.responses.dispersed_sources import DispersedSources
 from gridemis.risk.responses.percentiles import required_reduction
 from gridemis.risk.tables import RiskTables

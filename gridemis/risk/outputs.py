@@ -9,7 +9,7 @@ from gridemis.messages import Message, message
 from gridemis.risk import attribution, criteria_pollutants
 from gridemis.risk.exposure import dose, zones
 from gridemis.risk.guideline import exposure_index
-from gridemis.risk.plan import ACUTE, CANCER, CHRONIC, MAIN_METRICS
+from gridemis.risk.metrics import ACUTE, CANCER, CHRONIC, MAIN_METRICS
 from gridemis.risk.spec import ExposureSpec
 from gridemis.risk.tables import RiskTables
 from gridemis.risk.toxicity.screening import screening_table

@@ -20,18 +20,13 @@ from gridemis.messages import Message, joined, message
 from gridemis.risk.criteria_pollutants import CRITERIA
 from gridemis.risk.exposure import dose
 from gridemis.risk.exposure.food_chain import Media
+from gridemis.risk.metrics import ACUTE, CANCER, CHRONIC, CHRONIC_METRICS, MAIN_METRICS
 from gridemis.risk.responses.unit_responses import Coefficients
 from gridemis.risk.spec import GROUPS
 from gridemis.risk.toxicity.catalogue import nearest_known
 from gridemis.risk.toxicity.substances import MG_PER_UG, TAKEN_AS, TOXICITY, Substance
 from gridemis.risk.toxicity.unspeciated import TOTALS, unspeciated
 
-CANCER = "cancer_risk"
-CHRONIC = "hazard_index"
-ACUTE = "acute_hazard"
-MAIN_METRICS = (CANCER, CHRONIC, ACUTE)
-# The metrics of a lifetime's exposure. Each is also computed from each group's doses.
-CHRONIC_METRICS = (CANCER, CHRONIC)
 GROUP_METRICS = tuple(f"{metric}_{group}" for metric in CHRONIC_METRICS for group in GROUPS)
 # A hazard index above this may do harm: Lee et al. (2012), part 4 (2) and (3).
 HAZARD_TARGET = 1.0

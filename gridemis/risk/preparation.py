@@ -14,15 +14,8 @@ from gridemis.messages import message
 from gridemis.read.text import fold
 from gridemis.risk.exposure.population import TOTAL, GriddedPopulation
 from gridemis.risk.inputs import IMPORTED_SOURCE, ExposureInputs
-from gridemis.risk.plan import (
-    ACUTE,
-    CANCER,
-    CHRONIC,
-    GROUP_METRICS,
-    HAZARD_TARGET,
-    MAIN_METRICS,
-    AssessmentPlan,
-)
+from gridemis.risk.metrics import ACUTE, CANCER, CHRONIC, MAIN_METRICS
+from gridemis.risk.plan import GROUP_METRICS, HAZARD_TARGET, AssessmentPlan
 from gridemis.risk.responses.dispersed_sources import DispersedSources
 from gridemis.risk.responses.percentiles import PERCENTILES
 from gridemis.risk.spec import GROUPS, ExposureSpec, ToxicityValues

@@ -16,7 +16,7 @@ from gridemis.risk.exposure import food_chain
 from gridemis.risk.exposure.by_region import RegionExposure
 from gridemis.risk.exposure.population import TOTAL, population_column
 from gridemis.risk.exposure.zones import PopulationCounter
-from gridemis.risk.plan import ACUTE, CANCER, CHRONIC, MAIN_METRICS
+from gridemis.risk.metrics import ACUTE, CANCER, CHRONIC, MAIN_METRICS
 from gridemis.risk.responses.unit_responses import Coefficients
 from gridemis.risk.toxicity.substances import MissingPropertyError
 from gridemis.spatial.grids.cf_dataset import empty_dataset, variable_names

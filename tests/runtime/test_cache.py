@@ -134,6 +134,23 @@ def test_runs_at_once_each_get_whole_entries(store, monkeypatch):
     assert not list(store.glob("*.part"))
 
 
+def test_a_new_threshold_changes_its_chances_although_percentiles_are_reused(project):
+    def risk(threshold):
+        exposure = {"zones": {"cancer_risk": [threshold]}}
+        gridemis.run(project.folder / "config.yaml", overrides={"exposure": exposure})
+        return project.dataset("risk"), project.record()["from_cache"]
+
+    assessed(project, outputs={"folder": "out", "report": False})
+    first, _ = risk(1e-30)
+    second, reused = risk(0.5)
+    assert "risk percentiles" in reused
+    assert second["cancer_risk_p95"].equals(first["cancer_risk_p95"])
+    assert (first["cancer_risk_chance_1e_30"].max(), second["cancer_risk_chance_0p5"].max()) == (
+        1,
+        0,
+    )
+
+
 def test_footprints_are_reused_until_the_weather_changes(project, monkeypatch):
     assessed(project, outputs={"folder": "out", "report": False})
     first, config = project.dataset("concentrations"), project.folder / "config.yaml"

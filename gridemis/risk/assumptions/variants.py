@@ -16,7 +16,7 @@ from gridemis.dispersion.preparation import removal_processes
 from gridemis.risk.assessment import Assessor
 from gridemis.risk.assumptions.choices import DECAY, RELEASE_HEIGHT, TOXICITY_VALUES, Choice, Ratios
 from gridemis.risk.inputs import with_imported
-from gridemis.risk.plan import ACUTE
+from gridemis.risk.metrics import ACUTE
 from gridemis.risk.preparation import with_toxicity_values
 from gridemis.risk.responses.dispersed_sources import DispersedSources
 from gridemis.risk.responses.unit_responses import Coefficients, UnitResponses

@@ -19,15 +19,8 @@ from gridemis.meteorology.hourly import Weather
 from gridemis.risk.exposure.zones import is_cut_off
 from gridemis.risk.guideline import entries, parameters
 from gridemis.risk.guideline.judgement import judged
-from gridemis.risk.plan import (
-    ACUTE,
-    CANCER,
-    CHRONIC,
-    CHRONIC_METRICS,
-    HAZARD_TARGET,
-    MAIN_METRICS,
-    AssessmentPlan,
-)
+from gridemis.risk.metrics import ACUTE, CANCER, CHRONIC, CHRONIC_METRICS, MAIN_METRICS
+from gridemis.risk.plan import HAZARD_TARGET, AssessmentPlan
 from gridemis.risk.spec import GROUPS
 from gridemis.risk.tables import RiskTables
 from gridemis.risk.toxicity.substances import Substance

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridemis.risk.plan import MAIN_METRICS
+from gridemis.risk.metrics import MAIN_METRICS
 from gridemis.risk.responses.percentiles import JUDGED_PERCENTILE, PERCENTILES
 from gridemis.risk.tables import RiskTables
 
