@@ -5,7 +5,6 @@ package, and `one_screen.py` or `summary.py` formats what it shows. Only this pa
 stages are imported when a command needs them, so that ``--help`` is quick.
 """
 
-import gc
 import io
 import os
 import signal
@@ -21,7 +20,7 @@ from rich.console import Console
 from rich.text import Text
 
 from gridemis import __version__, diagnostics
-from gridemis.cli import startup, summary
+from gridemis.cli import summary
 from gridemis.errors import InputError, counted
 from gridemis.runtime import jit, parallel, streams
 
@@ -130,19 +129,15 @@ def _run(
     programs: bool = True,
 ) -> None:
     with _working() as said:
-        with startup.importing():
-            from gridemis.pipeline import api
-            from gridemis.runtime import cache
+        from gridemis.cli import one_screen
+        from gridemis.pipeline import api
+        from gridemis.runtime import cache
 
         with cache.using(not no_cache), parallel.using(threads, scheduler):
             project = api.read_project(config, programs=programs)
             _name_programs(project.programs.values())
             folder = api.output_folder(project, out)
-            if project.grid or project.config.uncertainty:
-                startup.start_xarray()
             result, tables = api.execute(project, folder)
-    from gridemis.cli import one_screen
-
     if verbose:
         _show(summary.files_read(said.inputs), *summary.results(result, tables))
     else:
@@ -185,13 +180,10 @@ def run(
 def check(config: ConfigPath, out: Out = None, no_programs: NoPrograms = False) -> None:
     """Read all the inputs, look at the output folder, and list every problem. Writes nothing."""
     with _working() as said:
-        with startup.importing():
-            from gridemis.pipeline import api
+        from gridemis.pipeline import api
 
         project = api.read_project(config, programs=not no_programs, thorough=True)
         _name_programs(project.programs.values())
-        if project.config.scenarios or project.config.uncertainty or project.config.outputs.formats:
-            startup.start_xarray()
         api.prepare_run(project, api.output_folder(project, out))
     _show(summary.files_read(said.inputs))
     if hint := project.file.upgrade_hint:
@@ -320,9 +312,8 @@ def main() -> None:
             streams.make_legible(stream)
     # Ended from outside, a run tidies up as it does after Ctrl-C.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    startup.tune_process()
-    try:
-        app(prog_name="gridemis")
-    finally:
-        # Otherwise Python would walk every object several times on its way out.
-        gc.freeze()
+    # Our own threads use the cores, and those of BLAS would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # pydantic would search every installed package for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    app(prog_name="gridemis")

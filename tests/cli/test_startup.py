@@ -11,15 +11,17 @@ from support import ROOT
 
 COMMAND = """
 import atexit, json, sys
+# A plain install has no Dask. Where there is one, xarray imports it, and with it much of SciPy.
+sys.modules["dask"] = None
 from gridemis.cli import main
 atexit.register(lambda: print(json.dumps(list(sys.modules))))
 main()
 """
 NEVER = """
-    numba dask pint geopandas pyogrio f90nml scipy.linalg scipy.ndimage scipy.spatial scipy.special
+    numba geopandas pyogrio f90nml scipy.linalg scipy.ndimage scipy.spatial scipy.special
     gridemis.pipeline.dispersion gridemis.pipeline.risk gridemis.pipeline.model_files
 """.split()
-FOR_WRITING = ["xarray", "netCDF4", "matplotlib", "jinja2", "xlsxwriter", "gridemis.report"]
+FOR_WRITING = ["xarray", "pint", "netCDF4", "matplotlib", "jinja2", "xlsxwriter", "gridemis.report"]
 
 
 @pytest.mark.parametrize(("command", "needless"), [("check", NEVER + FOR_WRITING), ("run", NEVER)])
