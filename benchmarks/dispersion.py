@@ -16,7 +16,7 @@ from gridemis.dispersion.decks.reader import read_deck
 from gridemis.dispersion.decks.run import run_deck
 
 ROOT = Path(__file__).parents[1]
-TARGETS = {"plant-k-rural": (5, 3), "area-field-year": (30, 1)}
+TARGETS = {"plant-k-rural": (15, 5), "area-field-year": (30, 1)}
 
 
 def _means(folder: Path) -> np.ndarray:

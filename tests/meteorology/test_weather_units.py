@@ -207,3 +207,23 @@ def test_one_mistyped_year_does_not_make_a_typical_year(project):
     weather = read_text(project, f"date,{HEADER}\n{rows}")
     assert weather.times[0].year == 2019
     assert not weather.is_typical
+
+
+@pytest.mark.parametrize(
+    ("units", "cells"),
+    [
+        (",m/s,10s deg,C", "3,27,20"),
+        (",,10 deg,", "3,27,20"),
+        (",0.1 m/s,(10's deg),0.1 C", "30,27,200"),
+        ("yyyy-mm-dd hh:mm,m/s,360degree,tenths of C", "3,270,200"),
+    ],
+)
+def test_a_row_of_units_may_have_scales_and_angles(project, units, cells):
+    weather = read(project, f"{HEADER}\n{units}", [cells])
+    first_hour = (weather["speed_m_s"][0], direction_of(weather), weather["air_k"][0])
+    assert first_hour == pytest.approx((3, 270, 293.15))
+
+
+def test_what_is_no_unit_in_a_row_of_units_is_named(project):
+    with refused("10s furlong is no unit of wind_direction", "units:"):
+        read(project, f"{HEADER}\n,0.1 m/s,10s furlong,C")

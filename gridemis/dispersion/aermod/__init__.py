@@ -8,7 +8,7 @@ A release, its receptors and AERMET's weather come in, and hourly concentrations
     each receptor:   `cross_sections`, from `spreads` and `vertical`, which has the terrain
     across the wind: `point_kernel` and `area_kernel`
 
-`receptors` sorts the receptors for the kernels, and `arithmetic` says how the kernels are written.
+`receptors` sorts the receptors for the kernels, and `passes` says how the kernels are written.
 
 Lengths are in metres, times in seconds and temperatures in kelvin. x is the distance downwind, y
 the distance across the wind, and z the height above the source's base.

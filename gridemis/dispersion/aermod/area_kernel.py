@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gridemis.constants import UG_PER_G
-from gridemis.dispersion.aermod.arithmetic import SINGLE, compiled
 from gridemis.dispersion.aermod.cross_sections import MAIN_SIGMA_Y, MAIN_V, PlumeHours
 from gridemis.dispersion.aermod.receptors import DISTANCE, ReceptorGroup
 from gridemis.dispersion.gaussian.polygon_kernel import (
@@ -25,6 +24,7 @@ from gridemis.dispersion.gaussian.polygon_kernel import (
     UNREACHED,
     tabulated_values,
 )
+from gridemis.runtime.singles import SINGLE, compiled
 
 
 class _Tables(NamedTuple):

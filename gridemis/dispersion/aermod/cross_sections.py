@@ -14,20 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gridemis.dispersion.aermod import rise, spreads
-from gridemis.dispersion.aermod.arithmetic import (
-    LEAST_EXPONENT,
-    SINGLE,
-    Scratch,
-    blocks_of,
-    compiled,
-    formula,
-)
 from gridemis.dispersion.aermod.levels import QUANTITIES, fill_air, fill_layer_means, frequency_s1
+from gridemis.dispersion.aermod.passes import Scratch, blocks_of
 from gridemis.dispersion.aermod.receptors import DISTANCE, FLAGPOLE, GROUND, HILL
 from gridemis.dispersion.aermod.rise import HourlyPlume
 from gridemis.dispersion.aermod.scales import GRADIENT, SIGMA_V, SIGMA_W, THETA, WIND, HourlyScales
 from gridemis.dispersion.aermod.spreads import LOW_LAYER_M, SIGMAS_TO_EDGE
 from gridemis.dispersion.aermod.vertical import add_blocked_shares, add_reflected
+from gridemis.runtime.singles import LEAST_EXPONENT, SINGLE, compiled, formula
 
 # The rows of an array of cross-sections. V is the concentration of 1 g/s, integrated across the
 # wind, in s/m². The main plume is the stable one, or the direct and the indirect one together.

@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from gridemis.dispersion.aermod.arithmetic import SINGLE, compiled, formula
 from gridemis.dispersion.aermod.scales import (
     GRADIENT,
     LEAST_SIGMA_V_M_S,
@@ -20,6 +19,7 @@ from gridemis.dispersion.aermod.scales import (
     WIND,
 )
 from gridemis.meteorology.aermod.scales import GRAVITY_M_S2, LEAST_WIND_M_S
+from gridemis.runtime.singles import SINGLE, compiled, formula
 
 HEIGHTS_M = np.r_[0, 0.5, 1, 2, 4, 8, 14, 20:100:10, 100:200:20, 200:2000:50, 2000:5001:100]
 LEVELS = len(HEIGHTS_M)

@@ -9,8 +9,8 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from gridemis.dispersion.aermod import area_kernel, point_kernel, rise
-from gridemis.dispersion.aermod.arithmetic import SINGLE, in_singles
 from gridemis.dispersion.aermod.cross_sections import MAIN_SIGMA_Y, MAIN_V, PlumeHours
+from gridemis.dispersion.aermod.passes import in_singles
 from gridemis.dispersion.aermod.profiles import hourly_profiles
 from gridemis.dispersion.aermod.receptors import FLAGPOLE, receptor_groups
 from gridemis.dispersion.aermod.scales import hourly_scales, measurements
@@ -19,6 +19,7 @@ from gridemis.dispersion.gaussian.hourly_plume import downwashed_height_m
 from gridemis.dispersion.release import Release, RemovalProcesses
 from gridemis.meteorology.hourly import Weather
 from gridemis.profiles.vertical import plume_rise
+from gridemis.runtime.singles import SINGLE
 
 # AERMOD's floors for a stack's diameter and exit speed, and for its fluxes.
 _LEAST_EXIT = 1e-5

@@ -21,16 +21,6 @@ import math
 import numpy as np
 
 from gridemis.constants import UG_PER_G
-from gridemis.dispersion.aermod.arithmetic import (
-    PI,
-    ROOT_2PI,
-    SINGLE,
-    compiled,
-    empty,
-    exp,
-    formula,
-    log,
-)
 from gridemis.dispersion.aermod.cross_sections import (
     MAIN_SIGMA_Y,
     MAIN_V,
@@ -39,8 +29,10 @@ from gridemis.dispersion.aermod.cross_sections import (
     PENETRATED_V,
     PlumeHours,
 )
+from gridemis.dispersion.aermod.passes import empty
 from gridemis.dispersion.aermod.receptors import DISTANCE, NEAREST_M, ReceptorGroup
 from gridemis.dispersion.aermod.rise import HourlyPlume
+from gridemis.runtime.singles import PI, ROOT_2PI, SINGLE, compiled, exp, formula, log
 
 _NEAREST_DOWNWIND_M = 1.0
 # So many σy from its axis, the straight plume has under a millionth of its strength.

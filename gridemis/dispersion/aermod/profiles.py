@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gridemis.constants import VON_KARMAN
-from gridemis.dispersion.aermod.arithmetic import LEAST_EXPONENT
 from gridemis.dispersion.aermod.levels import (
     HEIGHTS_M,
     INTEGRAL,
@@ -39,6 +38,7 @@ from gridemis.dispersion.aermod.scales import (
     WIND,
 )
 from gridemis.runtime.jit import compiled
+from gridemis.runtime.singles import LEAST_EXPONENT
 
 # The logarithmic wind profile starts at so many roughness lengths.
 _CANOPY_PER_ROUGHNESS = 7

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridemis.dispersion.aermod.arithmetic import SINGLE
 from gridemis.dispersion.aermod.spreads import SIGMAS_TO_EDGE
 from gridemis.dispersion.builtin.plume import RelativeReceptors
 from gridemis.dispersion.release import Release
+from gridemis.runtime.singles import SINGLE
 
 # The rows of an array of places: the distance from the source, the heights of the ground and of
 # the hill above the source's base, and the receptor's height above the ground.

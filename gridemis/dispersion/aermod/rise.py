@@ -10,17 +10,8 @@ from typing import Protocol, get_type_hints
 
 import numpy as np
 
-from gridemis.dispersion.aermod.arithmetic import (
-    PI,
-    SINGLE,
-    compiled,
-    empty,
-    filled,
-    formula,
-    power,
-    sine,
-)
 from gridemis.dispersion.aermod.levels import air_at, frequency_s1, values_at
+from gridemis.dispersion.aermod.passes import empty, filled
 from gridemis.dispersion.aermod.scales import (
     DRY_LAPSE_K_M,
     FLOW,
@@ -34,6 +25,7 @@ from gridemis.dispersion.aermod.scales import (
     HourlyScales,
 )
 from gridemis.meteorology.aermod.scales import GRAVITY_M_S2, LEAST_WIND_M_S
+from gridemis.runtime.singles import PI, SINGLE, compiled, formula, power, sine
 
 # Briggs's distance to the final rise changes its formula at this buoyancy flux.
 _LARGE_BUOYANCY_M4_S3 = 55

@@ -3,7 +3,7 @@
 import math
 
 from gridemis.constants import SECONDS_PER_DAY
-from gridemis.dispersion.aermod.arithmetic import PI, ROOT_2, exp, formula, power
+from gridemis.runtime.singles import PI, ROOT_2, exp, formula, power
 
 # A plume's edge lies this many σ from its centre.
 SIGMAS_TO_EDGE = 2.15

@@ -10,21 +10,12 @@ import math
 
 import numpy as np
 
-from gridemis.dispersion.aermod.arithmetic import (
-    MOST_IN_A_BLOCK,
-    ROOT_2PI,
-    SINGLE,
-    compiled,
-    empty,
-    exp,
-    filled,
-    formula,
-    normal_tail,
-)
 from gridemis.dispersion.aermod.levels import HEIGHTS_M, SLOPE, VALUE, level_below
+from gridemis.dispersion.aermod.passes import MOST_IN_A_BLOCK, empty, filled
 from gridemis.dispersion.aermod.receptors import FLAGPOLE, GROUND, HILL
 from gridemis.dispersion.aermod.scales import GRADIENT, THETA, WIND
 from gridemis.meteorology.aermod.scales import GRAVITY_M_S2
+from gridemis.runtime.singles import ROOT_2PI, SINGLE, compiled, exp, formula, normal_tail
 
 # An image that is further than so many σz from a receptor adds under a millionth of the plume.
 _NEGLIGIBLE_SIGMAS = 5.3

@@ -1,6 +1,7 @@
 """One release's values at its receptors, for some hours at a time."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,9 @@ from gridemis.dispersion.release import Release
 from gridemis.runtime.jit import kernel
 
 compiled = kernel(fastmath=True)
+
+# Takes some hours, their rates, and the total to add to, which is those hours × receptors.
+Adder = Callable[[slice, np.ndarray, np.ndarray], None]
 
 # So many values stay in the processor's cache.
 _CHUNK_VALUES = 150_000
@@ -61,6 +65,13 @@ class Plume(ABC):
         """Outputs × rows of ``rates`` × receptors: the sum of rate × value over some hours."""
         hours = chunk.start + np.flatnonzero(rates[:, chunk].any(axis=0))
         return np.einsum("ch,ohr->ocr", rates[:, hours], self.values(hours))
+
+    def adder(self, take: np.ndarray, put: np.ndarray) -> Adder | None:
+        """A function that does `add_values` with no array of `values`, if this plume has one.
+
+        A narrow plume misses most receptors, so it is quicker to touch only those that it reaches.
+        """
+        return None
 
     def cross_sections(
         self, hours: np.ndarray, distances_m: np.ndarray

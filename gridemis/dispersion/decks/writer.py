@@ -6,13 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gridemis import diagnostics, limits
-from gridemis.dispersion.decks.pathways.sources import FACTORS, factor_index
+from gridemis.dispersion.decks.cycles import CONSTANT, HOURLY, SAME_RATE, Cycle, shortest_form
 from gridemis.dispersion.decks.source_table import DeckSources, number
 from gridemis.dispersion.model_setup import G_S_PER_T_H, ModelSetup
 from gridemis.dispersion.release import URBAN_SO2_DECAY_S, RemovalProcesses
@@ -23,13 +22,6 @@ from gridemis.meteorology.hourly import Weather
 
 # Each average with its word in AVERTIME.
 _PERIODS = {"annual": "PERIOD", "max_24h": "24", "max_1h": "1"}
-# The kinds of EMISFACT that each program has, with their numbers of factors.
-_FACTOR_KINDS = {"iscst3": FACTORS, "aermod": FACTORS | {"MHRDOW7": 12 * 7 * 24}}
-# The two ways to give a source's time without an EMISFACT.
-_CONSTANT = ""
-_HOURLY = "HOUREMIS"
-# A leap year's rates are 0.3% lower, which should not call for an hourly file.
-_SAME_RATE = 0.005
 # ISCST3 refuses an exponent beyond 30, so a smaller rate than this counts as 0.
 _SMALLEST_RATE = 1e-29
 # An area that is wider than this draws a warning for ISCST3.
@@ -39,30 +31,6 @@ _TITLE_LENGTH = 68
 _LAST_RESERVED_UNIT = 30
 # Below this rate, most of ISCST3's five decimals would be zeros.
 _SMALL_G_S = 0.001
-
-
-class _Cycle(NamedTuple):
-    """How a deck holds one cycle of hourly rates.
-
-    timing: `_CONSTANT`, a kind of EMISFACT, or `_HOURLY`.
-    mean_g_s: the mean rate, for a tonne a year.
-    factors: the EMISFACT's values, or each hour's, as multiples of the mean.
-    """
-
-    timing: str
-    mean_g_s: float
-    factors: np.ndarray
-
-
-def _shortest_form(rates: np.ndarray, times: pd.DatetimeIndex, model: str) -> _Cycle:
-    """The first of a program's ways to give time that holds these hourly rates."""
-    mean = rates.mean()
-    for kind, count in {_CONSTANT: 1, **_FACTOR_KINDS[model]}.items():
-        index = np.zeros(len(rates), int) if kind == _CONSTANT else factor_index(kind, times)
-        means = np.bincount(index, rates, count) / np.maximum(np.bincount(index, None, count), 1)
-        if np.allclose(rates, means[index], rtol=_SAME_RATE, atol=0):
-            return _Cycle(kind, mean, means / (mean or 1))
-    return _Cycle(_HOURLY, mean, rates / (mean or 1))
 
 
 def _wrapped(start: str, words: Sequence[str], per_line: int = 7) -> Iterator[str]:
@@ -121,9 +89,9 @@ class DeckWriter:
         return self.setup.trial_hours(component) * burning_g_s
 
     @cached_property
-    def _cycles(self) -> dict[int, _Cycle]:
+    def _cycles(self) -> dict[int, Cycle]:
         return {
-            key: _shortest_form(self._hourly_rates(key), self._weather.times, self.model)
+            key: shortest_form(self._hourly_rates(key), self._weather.times, self.model)
             for key in np.unique(self._cycle_keys).tolist()
         }
 
@@ -147,7 +115,7 @@ class DeckWriter:
         weather = self._weather
         weather.record_notes()
         spec = self.setup.spec
-        is_hourly = self._table["timing"] == _HOURLY
+        is_hourly = self._table["timing"] == HOURLY
         hourly = sum(((self.rates(vector) > 0) & is_hourly).sum() for vector in emission_vectors)
         fix = "Narrow the run with dispersion.window, pollutants or years."
         limits.enforce(
@@ -170,7 +138,7 @@ class DeckWriter:
     def _warn_of_dated_events(self) -> None:
         """Warn if a dated event's mean over the weather is not its mean over one year."""
         factors = self.setup.event_year_factors()
-        if (differs := np.abs(factors - 1) > _SAME_RATE).any():
+        if (differs := np.abs(factors - 1) > SAME_RATE).any():
             sources = listing(self.setup.components["source"][differs].unique())
             years = factors[differs][0]
             diagnostics.warn(message("permit.dated_event_in_deck", sources=sources, years=years))
@@ -265,7 +233,7 @@ class DeckWriter:
                 for keyword, sizes_m in self.setup.downwash.sizes[name].items():
                     words = [f"{size_m:.2f}" for size_m in sizes_m]
                     yield from _wrapped(f"SO {keyword:8} {name}", words, per_line=6)
-        with_factors = table[~table["timing"].isin([_CONSTANT, _HOURLY])]
+        with_factors = table[~table["timing"].isin([CONSTANT, HOURLY])]
         for (cycle, timing), members in with_factors.groupby(["cycle", "timing"]):
             factors = list(map(number, self._cycles[cycle].factors))
             for span in _ranges(ids, table.index.isin(members.index)):
@@ -281,7 +249,7 @@ class DeckWriter:
             [all_ids] = _ranges(ids, np.ones(len(ids), bool))
             for keyword, values in lists.items():
                 yield from _wrapped(f"SO {keyword} {all_ids}", list(map(number, values)))
-        spans = _ranges(ids, (table["timing"] == _HOURLY).to_numpy())
+        spans = _ranges(ids, (table["timing"] == HOURLY).to_numpy())
         yield from _wrapped(f"SO HOUREMIS {hourly_file}", spans, per_line=3)
         if self.model == "aermod" and self.setup.spec.urban:
             yield "SO URBANSRC ALL"
@@ -407,7 +375,7 @@ class DeckWriter:
         for pathway, cards in pathways.items():
             lines += [f"{pathway} STARTING", *cards, f"{pathway} FINISHED"]
         path.write_text("\n".join(lines) + "\n", encoding="ascii")
-        if len(hourly := table[table["timing"] == _HOURLY]):
+        if len(hourly := table[table["timing"] == HOURLY]):
             self._write_hourly(hourly, path.with_suffix(".emi"))
         return files
 

@@ -71,7 +71,7 @@ def area_values(
     hour's dry and wet deposit in g/m². A receptor may lie inside the area. The integral starts at
     1.01 m, so it is not reliable in or beside an area that is only a few metres across.
 
-    ``edges`` is `Release.edges`, and ``nodes`` is as in `point_values`.
+    ``edges`` is `Release.edges`, and so many ``nodes`` of the coarse lattice reach every receptor.
 
     ISC3 volume II, section 1.2.3, equation 1-65.
     """

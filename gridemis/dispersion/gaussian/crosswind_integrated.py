@@ -37,8 +37,8 @@ RISE_PER_SIGMA = 3.5
 # 1.6³, where 1.6 is the coefficient of Briggs's two-thirds law.
 _BRIGGS_CUBED = 4.096
 # From this σz / zi on, the plume is mixed evenly below the lid.
-_WELL_MIXED_RATIO = 1.6
-_LARGEST_SIGMA_Z_M = 5000.0
+WELL_MIXED_RATIO = 1.6
+LARGEST_SIGMA_Z_M = 5000.0
 # The height zd at which the flux to the ground is worked out.
 _DEPOSITION_HEIGHT_M = 1.0
 # √(π/2), rounded as in ISCST3.
@@ -53,8 +53,8 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(12)
 # The profile correction is smooth, and is worked out at every so many nodes of the coarse lattice.
 _STRIDE = 4
 # A reflection that is weaker than the plume by this power of e is left out.
-_NEGLIGIBLE_REFLECTION = 16.0
-_MOST_REFLECTIONS = 7
+NEGLIGIBLE_REFLECTION = 16.0
+MOST_REFLECTIONS = 7
 # exp(−50) and less is taken as 0.
 _LARGEST_EXPONENT = 50
 
@@ -151,7 +151,7 @@ def vertical_term(
     """
     if z_m > plume.mixing_height_m:
         return 0.0
-    if plume.has_lid and sigma_z_m >= _WELL_MIXED_RATIO * plume.mixing_height_m:
+    if plume.has_lid and sigma_z_m >= WELL_MIXED_RATIO * plume.mixing_height_m:
         return _exp_minus(lateral_exponent) / plume.mixing_height_m
     inverse_sigma = 1 / sigma_z_m
     total = 0.0
@@ -160,9 +160,9 @@ def vertical_term(
     for is_image in range(1 if z_m == 0 else 2):
         offset_m = height_m + (z_m if is_image else -z_m)
         total += _exp_minus(offset_m**2 * scale + lateral_exponent)
-        for n in range(1, _MOST_REFLECTIONS + 1 if plume.has_lid else 1):
+        for n in range(1, MOST_REFLECTIONS + 1 if plume.has_lid else 1):
             nearer = (2 * n * plume.mixing_height_m - offset_m) ** 2 * scale
-            if nearer > offset_m**2 * scale + _NEGLIGIBLE_REFLECTION:
+            if nearer > offset_m**2 * scale + NEGLIGIBLE_REFLECTION:
                 break
             total += _exp_minus(nearer + lateral_exponent) + _exp_minus(
                 (2 * n * plume.mixing_height_m + offset_m) ** 2 * scale + lateral_exponent
@@ -284,7 +284,7 @@ def crosswind_integrated(
         UG_PER_G
         * inverse_wind
         * vertical_term(
-            plume, plume.effective_height_m, z_m, min(sigma_z_m, _LARGEST_SIGMA_Z_M), exponent
+            plume, plume.effective_height_m, z_m, min(sigma_z_m, LARGEST_SIGMA_Z_M), exponent
         )
     )
 

@@ -224,14 +224,18 @@ def hourly_plumes(
     and an area from its σz0. In classes A to D, a plume above the mixing height does not reach the
     ground; in classes E and F, mixing is unlimited (section 1.1.6.1).
     """
-    hours = weather.hours.where(weather.hours["speed_m_s"] > 0).select_dtypes(float)
-    hours = hours.fillna(_PLACEHOLDER_WEATHER).fillna(0)
+    is_windy = weather["speed_m_s"] > 0
+
+    def hourly(column: str) -> np.ndarray:
+        values = weather[column]
+        return np.where(is_windy & ~np.isnan(values), values, _PLACEHOLDER_WEATHER.get(column, 0))
+
     # The weather numbers its classes from 1, and its class 7 counts as F.
-    stability = np.clip(hours["stability"].to_numpy(int), 1, 6) - 1
+    stability = np.clip(hourly("stability").astype(int), 1, 6) - 1
     exponent = STABILITY_CLASSES["wind_urban" if urban else "wind_rural"].to_numpy()[stability]
-    measured_m_s = hours["speed_m_s"].to_numpy()
-    flow = np.radians(hours["flow_deg"].to_numpy())
-    mixing_height_m = hours["urban_lid_m" if urban else "rural_lid_m"].to_numpy()
+    measured_m_s = hourly("speed_m_s")
+    flow = np.radians(hourly("flow_deg"))
+    mixing_height_m = hourly("urban_lid_m" if urban else "rural_lid_m")
 
     plumes = np.zeros(len(weather), PLUME_RECORD)
     plumes["stability"] = stability
@@ -242,7 +246,7 @@ def hourly_plumes(
     plumes["effective_height_m"] = release.height_m
     if release.kind == "point":
         gas_k, exit_m_s = (release.gas_k, release.velocity_m_s) if exits is None else exits.T
-        air_k = hours["air_k"].to_numpy()
+        air_k = hourly("air_k")
         _fill_stack_rise(plumes, release, air_k, np.array(gas_k), np.array(exit_m_s))
     elif release.kind == "volume":
         virtual_m = virtual_distances_m(release.sigma_y_m, release.sigma_z_m, urban)

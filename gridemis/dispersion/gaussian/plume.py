@@ -1,16 +1,16 @@
 """ISCST3's plume, as the built-in engine calls it."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from gridemis.dispersion.builtin.plume import Plume, RelativeReceptors
+from gridemis.dispersion.builtin.plume import Adder, Plume, RelativeReceptors
 from gridemis.dispersion.gaussian.area_kernel import area_values
 from gridemis.dispersion.gaussian.crosswind_integrated import COARSE_M
 from gridemis.dispersion.gaussian.deposition import particle_table
 from gridemis.dispersion.gaussian.hourly_plume import hourly_plumes
-from gridemis.dispersion.gaussian.point_kernel import point_values
-from gridemis.dispersion.gaussian.sigmas import sigma_table
+from gridemis.dispersion.gaussian.point_kernel import Compass, add_gas, fill_particles
+from gridemis.dispersion.gaussian.sigmas import sigma_table, single_sigma_table
 from gridemis.dispersion.release import Release, RemovalProcesses
 from gridemis.messages import message
 from gridemis.meteorology.hourly import Weather
@@ -40,6 +40,7 @@ class Iscst3Plume(Plume):
         self._plumes = hourly_plumes(release, removal, weather, urban, exits)
         self._particles = particle_table(removal.particles, weather)
         self._sigmas = sigma_table(urban)
+        self._single_sigmas = single_sigma_table(urban)
         self._offsets = np.array(receptors.offsets_m.T, float, order="C")
         self._edges = release.edges()
         self._area_m2 = release.area_m2
@@ -51,30 +52,52 @@ class Iscst3Plume(Plume):
         arrays = [self._plumes, self._particles, self._sigmas, self._offsets, self._edges]
         return [self.release.kind, self._heights_m, *arrays]
 
-    def _values_at(self, hours: slice | np.ndarray, offsets: np.ndarray, z_m: float) -> np.ndarray:
-        """The values at some receptors, all of which stand at one height."""
-        plumes = self._plumes[hours]
-        particles = np.ascontiguousarray(self._particles[hours])
-        east_m, north_m = np.ascontiguousarray(offsets)
-        out = np.zeros((self.outputs, len(plumes), len(east_m)))
-        receptors = (east_m, north_m, z_m, self._nodes)
-        if self.release.kind == "area":
-            area_values(self._sigmas, plumes, particles, self._edges, *receptors, out)
-            out /= self._area_m2
-        else:
-            point_values(self._sigmas, plumes, particles, *receptors, out)
-        return out
+    @cached_property
+    def _by_height(self) -> list[tuple[float, np.ndarray]]:
+        """Each distinct height, with the receptors that stand at it."""
+        heights_m = np.unique(self._heights_m).tolist()
+        return [(z_m, np.flatnonzero(self._heights_m == z_m)) for z_m in heights_m]
 
     @cached_property
-    def _distinct_heights_m(self) -> list[float]:
-        return np.unique(self._heights_m).tolist()
+    def _compasses(self) -> list[Compass]:
+        return [Compass.of(self._offsets[:, at], at, z_m) for z_m, at in self._by_height]
+
+    def _area_values(self, plumes: np.ndarray, particles: np.ndarray) -> np.ndarray:
+        parts = []
+        for z_m, receptors in self._by_height:
+            east_m, north_m = self._offsets.take(receptors, axis=1)
+            part = np.zeros((self.outputs, len(plumes), len(receptors)))
+            places = (east_m, north_m, z_m, self._nodes)
+            area_values(self._sigmas, plumes, particles, self._edges, *places, part)
+            part /= self._area_m2
+            parts.append(part)
+        if len(parts) == 1:
+            return parts[0]
+        out = np.empty((self.outputs, len(plumes), len(self._heights_m)))
+        for (_, receptors), part in zip(self._by_height, parts, strict=True):
+            out[..., receptors] = part
+        return out
 
     def values(self, hours: slice | np.ndarray) -> np.ndarray:
         """See `Plume.values`."""
-        if len(self._distinct_heights_m) == 1:
-            return self._values_at(hours, self._offsets, self._distinct_heights_m[0])
-        out = np.zeros((self.outputs, len(self._plumes[hours]), len(self._heights_m)))
-        for z_m in self._distinct_heights_m:
-            is_at = self._heights_m == z_m
-            out[..., is_at] = self._values_at(hours, self._offsets[:, is_at], z_m)
+        plumes = self._plumes[hours]
+        particles = np.ascontiguousarray(self._particles[hours])
+        if self.release.kind == "area":
+            return self._area_values(plumes, particles)
+        out = np.zeros((self.outputs, len(plumes), len(self._heights_m)))
+        for compass in self._compasses:
+            if self.outputs == 1:
+                add_gas(self._single_sigmas, plumes, compass, np.ones(len(plumes)), out[0])
+            else:
+                sigmas = (self._sigmas, self._single_sigmas)
+                fill_particles(*sigmas, plumes, particles, compass, self._nodes, out)
         return out
+
+    def adder(self, take: np.ndarray, put: np.ndarray) -> Adder | None:
+        """See `Plume.adder`. A stack's or a volume's gas has one, for receptors of one height."""
+        if self.release.kind == "area" or self.outputs > 1 or len(self._by_height) > 1:
+            return None
+        return partial(self._add, Compass.of(self._offsets[:, take], put, self._by_height[0][0]))
+
+    def _add(self, compass: Compass, hours: slice, rates: np.ndarray, total: np.ndarray) -> None:
+        add_gas(self._single_sigmas, self._plumes[hours], compass, rates, total)

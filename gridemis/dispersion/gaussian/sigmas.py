@@ -79,6 +79,12 @@ def sigma_table(urban: bool) -> np.ndarray:
 
 
 @cache
+def single_sigma_table(urban: bool) -> np.ndarray:
+    """The `sigma_table` in single precision, as classes × (σy, σz) × the fine lattice."""
+    return np.ascontiguousarray(sigma_table(urban).transpose(0, 2, 1), np.float32)
+
+
+@cache
 def virtual_distances_m(sigma_y0_m: float, sigma_z0_m: float, urban: bool) -> np.ndarray:
     """Classes × (xy, xz): how many metres upwind a point would be to have a volume's size.
 

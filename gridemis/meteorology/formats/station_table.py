@@ -18,7 +18,7 @@ from gridemis.errors import InputError, Problems, listing, suggestion
 from gridemis.messages import message
 from gridemis.meteorology.formats.station_codes import observed_values
 from gridemis.meteorology.formats.station_items import ITEMS, ItemCells
-from gridemis.meteorology.formats.station_units import OUR_UNITS, UNIT_HEADERS
+from gridemis.meteorology.formats.station_units import OUR_UNITS, UNIT_HEADERS, is_weather_unit
 from gridemis.meteorology.hourly import HOUR, WeatherNote
 from gridemis.meteorology.preprocess import RANGES, Observations
 from gridemis.meteorology.spec import StationSpec
@@ -36,7 +36,7 @@ from gridemis.read.tables.row_filter import apply_filters
 from gridemis.read.tables.schema import ColumnSpec, words
 from gridemis.read.tables.values.number_columns import decimal_mark
 from gridemis.read.tables.values.time_columns import Times, holds_dates, read_times, stated_zone
-from gridemis.read.text import MISSING, as_text, cleaned, each_distinct, fold
+from gridemis.read.text import MISSING, as_text, clean, cleaned, each_distinct, fold
 
 # The columns that say when, where and what was observed, with their other names.
 _KEY_COLUMNS = {
@@ -60,6 +60,7 @@ _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)
 _HOUR_HEADER = re.compile(r"(monitorvalue)?\d\d?(:00|時)?")
 # A column that is not in the file, since the file's name holds it.
 _DATE_FROM_NAME = HeaderColumn(SET, ["the date in its name"])
+_DATE_OR_NUMBER = re.compile(r"^[\d\s.,:/+-]*\d$|\d{4}|\d[-/:.年月]\d+[-/:.月日時]|\d:\d\d")
 # Of the rows that are not data, this many at the end are searched for units and time zones.
 _MOST_FOOTNOTES = 20
 
@@ -77,6 +78,25 @@ def _checked_keys(spec: StationSpec, name: str) -> StationSpec:
     return spec.model_copy(update={"columns": columns})
 
 
+def _take_row_of_units(body: TableBody) -> None:
+    """Move the first row into the header if it gives units, and no value.
+
+    The search for the header does not know the units that only weather has, such as "10s deg".
+    """
+    if not len(body):
+        return
+    texts = [clean(cell) for cell in body.cells.row(body.positions[0])]
+    units = [text for text in texts if is_weather_unit(text)]
+    # A row of data has a date, or some other number without a word.
+    has_values = any(_DATE_OR_NUMBER.search(text) for text in texts)
+    # A lone first cell is a note.
+    if not has_values and any(text in units for text in texts[1:]):
+        for column, text in zip(body.header.columns, texts, strict=True):
+            if text not in MISSING:
+                column.units.append(text.strip("()[]"))
+        body.drop(body.positions == body.positions[0], "units")
+
+
 def _open_body(file: InputFile, spec: StationSpec, wanted: list[ColumnSpec]) -> TableBody:
     """The rows under the header. A row with one filled cell at most is a note, and is dropped."""
     cells, header = open_table(file, wanted, spec, None)
@@ -84,6 +104,7 @@ def _open_body(file: InputFile, spec: StationSpec, wanted: list[ColumnSpec]) -> 
     reading = ReadingRecord(facts | {"units": {}, "columns": {}, "sha256": file.checksum()})
     body = TableBody(cells, header, reading, Problems(), np.arange(header.rows.stop, len(cells)))
     check_last_row(body)
+    _take_row_of_units(body)
     filled_cells = sum(body.search(column, r"[\p{L}\d]").astype(int) for column in header.columns)
     is_note = np.asarray(filled_cells) < 2
     footnotes = body.positions[is_note][-_MOST_FOOTNOTES:]

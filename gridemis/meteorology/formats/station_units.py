@@ -133,6 +133,14 @@ def _unit_of(text: str, item: str) -> Unit | None:
     return _for_item(unit_named(text), item)
 
 
+def is_weather_unit(text: str) -> bool:
+    """Whether the whole of a text, in brackets or not, names a unit of some item."""
+    text = text.strip("()[]")
+    if not re.search(r"[^\d\s.,:/+-]", text):
+        return False
+    return bool(_BEAUFORT.fullmatch(text)) or any(_unit_of(text, item) for item in OUR_UNITS)
+
+
 @dataclass(frozen=True)
 class ItemUnits:
     """The search for one item's unit.

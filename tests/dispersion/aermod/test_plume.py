@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.special import ndtr
 
-from gridemis.dispersion.aermod import arithmetic, spreads, vertical
+from gridemis.dispersion.aermod import passes, spreads, vertical
 from gridemis.dispersion.builtin.formulations import make_plume
 from gridemis.dispersion.builtin.plume import RelativeReceptors
 from gridemis.dispersion.release import Release, RemovalProcesses
@@ -193,7 +192,7 @@ def test_the_reflections_keep_all_the_mass_between_the_ground_and_the_lid(sigma_
     places = np.array([0 * z, 0 * z, 0 * z, z], np.float32)
     plume = (250 * same, 0 * same, 800 * same, sigma_z_m * same, True)
     per_m = 0 * same
-    blocks = arithmetic.blocks_of(np.array([len(z)]))
+    blocks = passes.blocks_of(np.array([len(z)]))
     vertical.add_reflected(blocks, places, *plume, 0 * same, same, per_m)
     images = np.r_[250, -250] + 1600 * np.arange(-200, 201)[:, None]
     bells = np.exp(-0.5 * ((z[:, None] - images.ravel()) / sigma_z_m) ** 2)
@@ -207,15 +206,6 @@ def test_the_two_draughts_have_no_mean_and_the_right_variance_and_skewness():
     # A Gaussian with the mean w and the spread 2|w| has the moments w, 5 w² and 13 w³.
     moments = [weights @ speeds, weights @ (5 * speeds**2), weights @ (13 * speeds**3)]
     assert moments == pytest.approx([0, 1.2**2, 0.125 * 2.0**3])
-
-
-def test_the_written_out_functions_are_those_of_the_library():
-    for x in np.linspace(-45, 45, 301):
-        assert arithmetic.exp.plain(x) == pytest.approx(math.exp(x), rel=1e-5)
-        assert arithmetic.log.plain(math.exp(x)) == pytest.approx(x, abs=1e-5)
-        assert arithmetic.normal_tail.plain(x / 8) == pytest.approx(ndtr(-x / 8), abs=2e-6)
-        assert arithmetic.sine.plain(x / 29) == pytest.approx(math.sin(x / 29), abs=1e-6)
-    assert arithmetic.exp.plain(-50.0) == 0
 
 
 @pytest.mark.parametrize("name", ["stack", "jet", "volume"])

@@ -114,6 +114,14 @@ def test_bpipprms_input_has_the_tiers_on_their_ground_in_the_decks_coordinates(p
     assert lines[16:] == ["1", "'S00001' 100.00 20.00 -1500.00 -500.00"]
 
 
+def test_more_buildings_than_bpipprm_takes_are_refused(project, monkeypatch):
+    monkeypatch.setattr("gridemis.dispersion.site.downwash._MOST_BUILDINGS", 0)
+    programs = {"engine": {"aermod": stand_in(project, "aermod")}}
+    programs["bpip"] = stand_in(project, "bpipprm")
+    with refused("buildings near stacks is past the limit"):
+        prepared(project, site(project, buildings=shed(project), **programs))
+
+
 def test_bpipprms_numbers_are_read_where_they_touch_or_lack_a_zero():
     sizes = read_sizes("     SO XBADJ    S00001  -1234.50-1000.25    -.50     .00\r\n")
     assert sizes["S00001"]["XBADJ"] == [-1234.5, -1000.25, -0.5, 0]

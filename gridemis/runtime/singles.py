@@ -1,23 +1,16 @@
-"""Arithmetic that the compiler can apply to eight receptors at once.
+"""Arithmetic that the compiler can apply to eight numbers at once.
 
-The kernels are short loops over receptors, in single precision, with no branch and no call of the
+Such kernels are short loops in single precision, with no branch and no call of the
 C library. So exp, log and the like are written out here. They are good to about six digits.
 
-Singles. numba takes `2.0`, `PI` and every other Python float to be a double, and one double in a
+numba takes `2.0`, `PI` and every other Python float to be a double, and one double in a
 loop halves the width of its vectors. Writing `SINGLE(2.0)` everywhere would hide the equations, so
 the decorators here do it, with `_with_single_constants`. That gives two rules. Write 2.0 and not 2,
 since an integer times a single is a double too. And define a function below all that it uses.
-
-Time to compile. numba optimises a function again inside each of its callers, so deep calls are slow
-to compile. So Python makes the arrays and calls the `compiled` kernels in turn, each kernel makes
-one pass over some `BLOCK`, and it calls little but a `formula`. A run then compiles only the passes
-that it needs: an area on flat ground needs no rise and no terrain.
 """
 
 import math
-import threading
 from collections.abc import Callable
-from functools import cache
 from types import FunctionType
 from typing import Any
 
@@ -29,7 +22,7 @@ SINGLE: Any = np.float32
 PI = math.pi
 ROOT_2 = math.sqrt(2)
 ROOT_2PI = math.sqrt(2 * math.pi)
-# As in AERMOD, the exponential of this or less is 0.
+# As in AERMOD and ISCST3, the exponential of this or less is 0.
 LEAST_EXPONENT = -50.0
 
 _LN_2 = math.log(2)
@@ -37,11 +30,6 @@ _LN_2 = math.log(2)
 _MANTISSA_BITS = 23
 _EXPONENT_BIAS = 127
 _ROOT_HALF_PATTERN = int(SINGLE(math.sqrt(0.5)).view(np.int32))
-
-# A run of entries in a list of receptors, all of one hour. An index that is unsigned spares numba
-# the test for a negative one, which would keep a loop from using vectors.
-BLOCK = np.dtype([("hour", np.uint64), ("start", np.uint64), ("end", np.uint64)])
-MOST_IN_A_BLOCK = 256
 
 
 def _narrowed(value: object) -> object:
@@ -71,76 +59,6 @@ def compiled(function: Callable) -> Any:
 def formula(function: Callable) -> Any:
     """Make a kernel that works in singles, and is inlined in the loops that call it."""
     return kernel(fastmath=True, forceinline=True)(_with_single_constants(function))
-
-
-def blocks_of(counts: np.ndarray) -> np.ndarray:
-    """The `BLOCK` records of a list that has so many entries for each hour, hour after hour."""
-    per_hour = -(-counts // MOST_IN_A_BLOCK)
-    hour = np.repeat(np.arange(len(counts)), per_hour)
-    within_hour = np.arange(len(hour)) - (np.cumsum(per_hour) - per_hour)[hour]
-    hour_end = np.cumsum(counts)[hour]
-    start = hour_end - counts[hour] + within_hour * MOST_IN_A_BLOCK
-    blocks = np.empty(len(hour), BLOCK)
-    blocks["hour"] = hour
-    blocks["start"] = start
-    blocks["end"] = np.minimum(start + MOST_IN_A_BLOCK, hour_end)
-    return blocks
-
-
-class Scratch:
-    """Hands out arrays of singles with one column for each entry of a list of receptors.
-
-    Memory that is fresh from the system costs as much time as the kernels that fill it. So each
-    thread keeps one piece, and the arrays hold only until that thread makes its next `Scratch`.
-    """
-
-    _ROWS = 48
-    _kept = threading.local()
-
-    def __init__(self, entries: int) -> None:
-        size = self._ROWS * entries
-        if len(getattr(self._kept, "memory", ())) <= size:
-            self._kept.memory = np.empty(size + 1, SINGLE)
-        self._free = self._kept.memory[:size].reshape(self._ROWS, entries)
-
-    def rows(self, count: int) -> np.ndarray:
-        """So many rows, which hold any values."""
-        taken, self._free = self._free[:count], self._free[count:]
-        assert len(taken) == count, "Raise Scratch._ROWS."
-        return taken
-
-    def filled(self, count: int, value: float) -> np.ndarray:
-        """So many rows, all of one value."""
-        taken = self.rows(count)
-        taken.fill(value)
-        return taken
-
-
-def in_singles(records: np.ndarray) -> np.ndarray:
-    """A copy of an array of records, with singles in the place of doubles."""
-    return records.astype(_single_record(records.dtype))
-
-
-@cache
-def _single_record(record: np.dtype) -> np.dtype:
-    kinds = {name: record[name] for name in record.names or ()}
-    fields = [(name, SINGLE if kind.kind == "f" else kind) for name, kind in kinds.items()]
-    return np.dtype(fields, align=True)
-
-
-@compiled
-def empty(count: int) -> np.ndarray:
-    """An array of so many singles."""
-    return np.empty(count, SINGLE)
-
-
-@compiled
-def filled(count: int, value: float) -> np.ndarray:
-    """An array of so many singles, all of one value."""
-    values = empty(count)
-    for i in range(count):
-        values[i] = value
-    return values
 
 
 @formula
