@@ -7,7 +7,7 @@ one country has a million rows, so the files do not go through the reader of use
 
 import re
 from collections.abc import Callable, Iterable
-from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from gridemis.messages import message
 from gridemis.read.encoding import decode
 from gridemis.read.files import InputFile, Pattern, find_files, readable
 from gridemis.read.gis.vector import Layer, LayerSpec
+from gridemis.read.parse.dates import parse_dates
 
 CONFIDENCES = ("low", "nominal", "high")
 # MODIS's confidence in percent is nominal from 30 and high from 80 (MODIS Collection 6 and 6.1
@@ -44,6 +45,10 @@ _LONGEST_SIDE_KM = 6.0
 # The values of the archive's type: a vegetation fire, a volcano, a static source, and offshore.
 _TYPES = range(4)
 _MINUTES_A_DAY = 24 * 60
+# The header is looked for in so many bytes at the top of a CSV file.
+_HEAD_BYTES = 10_000
+# So many rows are searched for a decimal comma.
+_SAMPLED_ROWS = 100
 _AGAIN = "Use the file as FIRMS gives it, or correct it."
 
 
@@ -61,7 +66,7 @@ def firms_files(patterns: Iterable[Pattern]) -> list[InputFile]:
 def _chosen_headers(name: str, headers: Iterable[str]) -> dict[str, str]:
     """Return the file's own spelling of each column that is used."""
     headers = list(headers)
-    keys = [header.strip().lower() for header in headers]
+    keys = [re.sub(r"[ -]", "_", header.strip().lower()) for header in headers]
     if lacking := [key for key in _NEEDED if key not in keys]:
         raise InputError(
             f"{name}: has no column {listing(lacking)}, so it is no FIRMS file of detections. "
@@ -72,31 +77,66 @@ def _chosen_headers(name: str, headers: Iterable[str]) -> dict[str, str]:
     return {key: header for key, header in zip(keys, headers, strict=True) if key in _USED}
 
 
-def _csv_columns(file: InputFile) -> dict[str, pa.ChunkedArray]:
+def _csv_bytes(file: InputFile) -> bytes:
+    """Return a file's text in UTF-8."""
     fix = "Split it into several files, and name them with a pattern."
     with readable(file.name), file.on_disk() as path:
         limits.enforce(file.name, path.stat().st_size, limits.TABLE_BYTES, "bytes", fix)
         raw = path.read_bytes()
     if not raw.isascii() or b"\0" in raw[:100]:
         raw = decode(raw, file.name)[0].encode()
-    raw = raw.lstrip()
-    first_line = re.split(rb"[\r\n]", raw[:10_000])[0].decode(errors="replace")
-    delimiter = max(",\t;", key=first_line.count)
-    headers = _chosen_headers(file.name, (h.strip('"') for h in first_line.split(delimiter)))
+    return raw if raw.endswith(b"\n") else raw + b"\n"
+
+
+def _header_span(raw: bytes) -> tuple[int, int]:
+    """Return where the header starts and ends. A title or a spreadsheet's ``sep=`` may be above."""
+    for line in re.finditer(rb"\S[^\r\n]*", raw[:_HEAD_BYTES]):
+        if re.search(rb"(?i)acq.date", line[0]) and re.search(rb"(?i)latitude", line[0]):
+            return line.span()
+    first = re.search(rb"\S[^\r\n]*", raw[:_HEAD_BYTES])
+    return first.span() if first else (0, 0)
+
+
+def _line_numbers(file: InputFile) -> np.ndarray:
+    """Return the line of each detection in a CSV file, from 1. Blank lines hold none."""
+    raw = _csv_bytes(file)
+    above = len(raw[: _header_span(raw)[1]].splitlines())
+    # A line of as many tabs as the header has is a row of empty cells.
+    header, *lines = raw.splitlines()[above - 1 :]
+    tabs = header.count(b"\t")
+    is_filled = [bool(line.strip()) or line.count(b"\t") == tabs > 0 for line in lines]
+    return np.flatnonzero(is_filled) + above + 1
+
+
+def _csv_columns(file: InputFile) -> dict[str, pa.ChunkedArray]:
+    raw = _csv_bytes(file)
+    start, end = _header_span(raw)
+    header = raw[start:end].decode(errors="replace")
+    delimiter = max(",\t;", key=header.count)
+    # An unnamed first column leaves a tab at the start of the header.
+    start = len(raw[:start].rstrip(b"\t"))
+    headers = _chosen_headers(file.name, (name.strip('"') for name in header.split(delimiter)))
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(raw if raw.endswith(b"\n") else raw + b"\n"),
-            parse_options=pyarrow.csv.ParseOptions(delimiter=delimiter),
+            pa.BufferReader(pa.py_buffer(raw)[start:]),
+            parse_options=pyarrow.csv.ParseOptions(
+                delimiter=delimiter,
+                invalid_row_handler=lambda row: "error" if row.text.strip() else "skip",
+            ),
             convert_options=pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(headers.values(), pa.string()),
                 include_columns=list(headers.values()),
             ),
         )
-    except pa.ArrowException as error:
+    except (pa.ArrowException, UnicodeError) as error:
         raise InputError(
             f"{file.name}: is cut short or damaged ({str(error)[:200]}). Download it again."
         ) from error
-    return {key: table[header] for key, header in headers.items()}
+    columns = {key: table[header] for key, header in headers.items()}
+    # No latitude has thousands, so a comma in one is a decimal mark, as in much of Europe.
+    if any("," in text for text in columns["latitude"][:_SAMPLED_ROWS].to_pylist()):
+        columns = {key: pc.replace_substring(texts, ",", ".") for key, texts in columns.items()}
+    return columns
 
 
 def _shapefile_columns(file: InputFile) -> dict[str, pa.ChunkedArray]:
@@ -134,14 +174,13 @@ def _numbers(column: pa.ChunkedArray) -> np.ndarray:
         return _each_text(column, _number)
 
 
-def _day(text: str) -> float:
-    """Return the days since 1970 of a date that begins with its year, or else NaN."""
-    parts = re.fullmatch(r"(\d{4})[-/](\d\d?)[-/](\d\d?)([ T]00:00[:0.]*)?", text)
-    try:
-        day = date(*map(int, parts.groups()[:3])) if parts else None
-    except ValueError:
-        return np.nan
-    return (day - date(1970, 1, 1)).days if day and 1970 <= day.year <= 2200 else np.nan
+def _days(column: pa.ChunkedArray) -> np.ndarray:
+    """Return the days since 1970, or NaN for a cell that is not surely one date and no more."""
+    encoded = column.combine_chunks().dictionary_encode()
+    stamps = parse_dates(encoded.dictionary.to_numpy(zero_copy_only=False), None)
+    days = (stamps.clock - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+    is_sound = (days >= 0) & (days == np.floor(days)) & (stamps.zone == "") & ~stamps.doubtful
+    return np.where(is_sound, days, np.nan)[encoded.indices.to_numpy()]
 
 
 def _minute(text: str) -> float:
@@ -171,7 +210,7 @@ class _Cells:
     """One file's columns as text, with the problems that are found in them."""
 
     def __init__(self, file: InputFile) -> None:
-        self._name = file.name
+        self._file = file
         self._is_csv = file.suffix == ".csv"
         self.columns = _csv_columns(file) if self._is_csv else _shapefile_columns(file)
         self.problems = Problems()
@@ -181,11 +220,15 @@ class _Cells:
             count = int(np.flatnonzero(is_filled.to_numpy()).max(initial=-1)) + 1
             self.columns = {key: column[:count] for key, column in self.columns.items()}
 
+    @cached_property
+    def _lines(self) -> np.ndarray:
+        return _line_numbers(self._file)
+
     def checked(self, key: str, values: np.ndarray, is_sound: np.ndarray, what: str) -> np.ndarray:
         """Return a column's values, and add a problem if any is not sound."""
         if len(bad := np.flatnonzero(~is_sound)):
-            rows = (bad + 1 + self._is_csv).tolist()
-            where = at_rows(self._name, rows, "row" if self._is_csv else "feature")
+            rows = (self._lines[bad] if self._is_csv else bad + 1).tolist()
+            where = at_rows(self._file.name, rows, "row" if self._is_csv else "feature")
             text = self.columns[key][int(bad[0])].as_py()[:40]
             self.problems.add(f"{where}: {key} '{text}' is not {what}. {_AGAIN}")
         return values
@@ -225,7 +268,9 @@ def read_firms(file: InputFile, needs_power: bool) -> pd.DataFrame:
         diagnostics.warn(message("detections.no_confidence", file=file.name))
     for key, text in {"satellite": "", "confidence": "h", "version": "", "frp": ""}.items():
         columns.setdefault(key, pa.chunked_array([pa.repeat(text, count)]))
-    minutes = cells.parsed("acq_date", _day, "a date such as 2025-11-01") * _MINUTES_A_DAY
+    days = _days(columns["acq_date"])
+    what = "a date in a sure order, such as 2025-11-01"
+    minutes = cells.checked("acq_date", days, np.isfinite(days), what) * _MINUTES_A_DAY
     minutes += cells.parsed("acq_time", _minute, "a time such as 0746")
     encoded = columns["satellite"].combine_chunks().dictionary_encode()
     names = pa.array(map(_satellite, encoded.dictionary.to_pylist()), pa.string())

@@ -39,7 +39,7 @@ _CELLS_PER_CORNER = 10
 _FEWEST_CORNERS = 20_000
 _MOST_CORNERS = 1_000_000
 # The work is estimated from about this many of the shapes.
-_SAMPLED_SHAPES = 400
+_SAMPLED_SHAPES = 64
 
 
 def _shapes_and_crs(frame: object, name: str) -> tuple[np.ndarray, CRS]:

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from shapely import Point
 
+from gridemis import limits
 from gridemis.read.files import Pattern
 from gridemis.read.firms import firms_files, read_firms
 from support import SHARED, refused
@@ -29,6 +30,10 @@ def read_text(project, text, encoding="utf-8"):
         (f"{HEADER.upper()}\r\n{ROW.replace('746', '0746')}\r\n,,,,,,,,,\r\n", "utf-8-sig"),
         (f"{HEADER}\n{ROW}\n".replace(",", "\t").replace("746", "07:46"), "utf-16"),
         (f"{HEADER}\n{ROW}\n".replace("N,n,", "Suomi NPP,nominal,").replace(",", ", "), "utf-8"),
+        (f"Fires in 2025\n\n{HEADER.replace('acq_', 'Acq ')}\n  \n{ROW}\n", "utf-8"),
+        ("sep=;\n" + f"{HEADER}\n{ROW}\n".replace(",", ";").replace(".", ","), "cp1252"),
+        (f"{HEADER}\n{ROW.replace('2025-11-01', '1-Nov-25')}", "utf-8"),
+        (f"{HEADER}\n{ROW.replace('2025-11-01', '45962')}", "utf-8"),
     ],
 )
 def test_every_spelling_of_a_detection_reads_alike(project, text, encoding):
@@ -59,6 +64,24 @@ def test_modis_percentages_become_the_three_classes(project):
 def test_an_unsound_cell_is_refused_with_its_row(project, old, new, words):
     with refused("f.csv", words):
         read_text(project, f"{HEADER}\n{ROW}\n{ROW.replace(old, new)}\n")
+
+
+@pytest.mark.parametrize("dates", [("01/11/2025", "23/11/2025"), ("11/1/2025", "11/23/2025")])
+def test_a_spreadsheets_dates_are_read_where_one_of_them_shows_their_order(project, dates):
+    rows = [ROW.replace("2025-11-01", date) for date in dates]
+    times = read_text(project, "\n".join([HEADER, *rows]))["time"]
+    assert times.dt.strftime("%F").tolist() == ["2025-11-01", "2025-11-23"]
+
+
+def test_a_refused_row_is_numbered_as_an_editor_shows_it(project):
+    with refused("row 6: latitude"):
+        read_text(project, f"A title\n{HEADER}\n\n{ROW}\n \n{ROW.replace('30.5', 'x')}\n")
+
+
+def test_a_file_past_the_limit_of_bytes_is_refused(project, monkeypatch):
+    monkeypatch.setattr(limits, "TABLE_BYTES", 100)
+    with refused("f.csv", "past the limit of 100"):
+        read_text(project, f"{HEADER}\n{ROW}\n")
 
 
 def test_another_table_is_refused_as_no_firms_file(project):

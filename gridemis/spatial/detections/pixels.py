@@ -21,12 +21,16 @@ from gridemis.read.geometry import of_dimension
 from gridemis.read.gis.wkb import Outlines
 from gridemis.runtime.parallel import in_parallel
 from gridemis.spatial.grids.grid import Grid
-from gridemis.spatial.grids.reprojection import boxes_may_reach, to_plane
+from gridemis.spatial.grids.polynomial_fit import transform_points
+from gridemis.spatial.grids.reprojection import boxes_may_reach
 from gridemis.spatial.overlay.small_polygons import Tiles
+from gridemis.spatial.sparse_shares import regrouped
 from gridemis.spatial.surrogates.kinds import RegionShapes, Surrogate
 
 # So many pixels are measured at a time, which bounds the memory.
 _BATCH = 50_000
+# So many pixels across a border are clipped in one task.
+_CLIPPED_BATCH = 2000
 # A pixel with more than this share in one zone lies wholly in it.
 _WHOLE = 1 - 1e-9
 # A pixel at a pole is no wider than one at this latitude.
@@ -44,6 +48,11 @@ class Pieces(NamedTuple):
     zone: np.ndarray
     cell: np.ndarray
     share: np.ndarray
+
+    @property
+    def detection_count(self) -> int:
+        """The number of detections that have a part."""
+        return int(np.count_nonzero(np.bincount(self.detection)))
 
 
 def _pixel_bounds(detections: pd.DataFrame, grid: Grid) -> np.ndarray:
@@ -90,6 +99,18 @@ def over_pixels(detections: pd.DataFrame, zones: np.ndarray, grid: Grid) -> Piec
     return Pieces(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def _pixel_shapes(bounds: np.ndarray, grid: Grid) -> np.ndarray:
+    """Return the pixels in the grid's plane. As in `over_pixels`, their sides are straight."""
+    x, y = transform_points(LONLAT, grid.crs, *_outlines(bounds).xy.T)
+    return shapely.polygons(np.column_stack([x, y]).reshape(-1, 5, 2))
+
+
+def _clipped(task: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """Return the part of each pixel in its zone, or None."""
+    pixels, zones = task
+    return of_dimension(shapely.intersection(pixels, zones), np.full(len(pixels), 2))
+
+
 def over_surrogate(
     detections: pd.DataFrame, even: Pieces, within: Surrogate, zones: np.ndarray, grid: Grid
 ) -> Pieces:
@@ -101,20 +122,25 @@ def over_surrogate(
         return even
     pairs, pair = np.unique(even.detection * len(zones) + even.zone, return_inverse=True)
     detection, zone = np.divmod(pairs, len(zones))
-    boxes = shapely.box(*_pixel_bounds(detections, grid)[:, detection])
-    pixels = to_plane(boxes, LONLAT, grid)
-    cut = np.flatnonzero(np.bincount(pair, even.share) < _WHOLE)
-    clipped = shapely.intersection(pixels[cut], zones[zone[cut]])
-    # The parts in each zone are measured, and after them the whole of each pixel that was cut.
-    shapes = np.r_[pixels, pixels[cut]]
-    shapes[cut] = of_dimension(clipped, np.full(len(cut), 2))
-    is_empty = ~(shapely.area(shapes) > 0)
-    shapes[is_empty] = pixels[np.flatnonzero(is_empty)]
-    amounts, _ = within.amounts(RegionShapes(shapes), grid)
+    is_cut = np.bincount(pair, even.share) < _WHOLE
+    # Each pixel is measured whole. So is its part in each zone, if it is not all in one.
+    used, pixel = np.unique(detection, return_inverse=True)
+    pixels = _pixel_shapes(_pixel_bounds(detections, grid)[:, used], grid)
+    cut = np.flatnonzero(is_cut)
+    batches = np.array_split(cut, len(cut) // _CLIPPED_BATCH + 1)
+    tasks = [(pixels[pixel[batch]], zones[zone[batch]]) for batch in batches]
+    parts = np.concatenate(list(in_parallel("Detections", _clipped, tasks)))
+    shapes = np.r_[pixels, parts]
+    shape = pixel.copy()
+    shape[cut] = len(pixels) + np.arange(len(cut))
+    # From south to north, each batch of shapes needs only its own strip of a raster.
+    measured = np.flatnonzero(shapely.area(shapes) > 0)
+    measured = measured[np.argsort(shapely.bounds(shapes[measured])[:, 1], kind="stable")]
+    amounts, _ = within.amounts(RegionShapes(shapes[measured]), grid)
+    amounts = regrouped(amounts, measured, len(shapes))
     totals = amounts.sum(axis=1)
-    wholes = totals[: len(pairs)].copy()
-    wholes[cut] = np.maximum(totals[len(pairs) :], wholes[cut])
-    parts = amounts[: len(pairs)].tocoo()
-    kept = (parts.data > 0) & ~is_empty[parts.row]
-    row = parts.row[kept]
-    return Pieces(detection[row], zone[row], parts.col[kept], parts.data[kept] / wholes[row])
+    wholes = np.maximum(totals[pixel], totals[shape])
+    by_pair = amounts[shape].tocoo()
+    kept = by_pair.data > 0
+    row = by_pair.row[kept]
+    return Pieces(detection[row], zone[row], by_pair.col[kept], by_pair.data[kept] / wholes[row])

@@ -61,7 +61,7 @@ class Detections:
         if self.within is None:
             return even, 0
         pieces = pixels.over_surrogate(self.rows, even, self.within, zones.shapes, grid)
-        return pieces, len(np.setdiff1d(even.detection, pieces.detection))
+        return pieces, even.detection_count - pieces.detection_count
 
     def amounts(self, zones: RegionShapes, grid: Grid) -> tuple[sparse.csr_array, np.ndarray]:
         """Return the whole year's weight in each zone and cell. Every zone counts as covered."""

@@ -58,7 +58,7 @@ class DetectedUnits:
         """Measure the detections in some zones, and note those that are left out."""
         pieces, lacking = detections.pieces(zones, grid)
         rows = detections.rows
-        inside = int(np.count_nonzero(np.bincount(pieces.detection)))
+        inside = pieces.detection_count
         if elsewhere := len(rows) - inside - lacking:
             text = message("detections.in_no_region", count=counted(elsewhere, "detection"))
             diagnostics.note(detections.name, "detections", text)

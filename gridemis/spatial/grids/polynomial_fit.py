@@ -20,24 +20,36 @@ _FEW_POINTS = 5000
 _DEGREES = (4, 7, 11, 16)
 # Points are taken in runs of this length, which stay in the processor's cache.
 _RUN = 8192
+# A matrix product of so few points starts no threads of its own, beside those of the tasks.
+_BLOCK = 256
 # The half-width that is given to a box with no width, in the units of x or y.
 _THINNEST = 1e-6
 
 Function = Callable[[np.ndarray, np.ndarray], Sequence[np.ndarray]]
 
 
+def _in_blocks(rows: np.ndarray) -> np.ndarray:
+    """Return a view of some rows of `_RUN` values, as a stack of matrices of `_BLOCK` columns."""
+    return rows.reshape(-1, _RUN // _BLOCK, _BLOCK).swapaxes(0, 1)
+
+
 def _evaluated(terms: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """Return Σ terms[k, i, j] × vⁱ × uʲ for each function k, at each point."""
-    values = np.empty((len(terms), len(u)))
+    functions, size, _ = terms.shape
+    values = np.empty((functions, len(u)))
+    powers_of_u = np.ones((size, _RUN))
+    sums_over_j = np.empty((functions, size, _RUN))
     for start in range(0, len(u), _RUN):
         run = slice(start, start + _RUN)
-        # A matrix product would start threads of its own, beside those of the tasks.
-        by_power_of_v = np.einsum("kij,nj->kin", terms, polyvander(u[run], terms.shape[2] - 1))
-        # This is Horner's rule.
-        total = by_power_of_v[:, -1]
-        for power in reversed(range(terms.shape[1] - 1)):
+        count = len(u[run])
+        for j in range(1, size):
+            np.multiply(powers_of_u[j - 1, :count], u[run], out=powers_of_u[j, :count])
+        np.matmul(terms.reshape(-1, size), _in_blocks(powers_of_u), out=_in_blocks(sums_over_j))
+        # The sum over i is by Horner's rule.
+        total = sums_over_j[:, -1, :count]
+        for i in reversed(range(size - 1)):
             total *= v[run]
-            total += by_power_of_v[:, power]
+            total += sums_over_j[:, i, :count]
         values[:, run] = total
     return values
 

@@ -246,7 +246,6 @@ def cover_polygons(
         expected += 1.2 * abs(signed_areas[ring])
     room = 2 * feature_count + len(xy) + int(min(float(columns * rows), expected))
     table = np.empty((room + _BAND_CELLS, 4 if centroids else 2))
-    count = 0
     offsets = np.empty(feature_count + 1, np.int64)
     offsets[0] = 0
     inside = np.empty(feature_count)
@@ -257,6 +256,7 @@ def cover_polygons(
     for feature in range(feature_count):
         first_ring, stop_ring = features[feature], features[feature + 1]
         west, south, east, north = bounds(xy, rings[first_ring], rings[stop_ring])
+        count = offsets[feature]
         inside[feature] = beyond[feature] = 0.0
         if east > 0 and north > 0 and west < columns and south < rows:
             left = int(max(west, 0.0))
@@ -284,4 +284,4 @@ def cover_polygons(
                 area += -abs(signed_areas[ring]) if is_hole[ring] else abs(signed_areas[ring])
             if area - inside[feature] > 10 * NOISE * area:
                 beyond[feature] = area - inside[feature]
-    return table[:count], offsets, inside, beyond
+    return table[: offsets[-1]], offsets, inside, beyond

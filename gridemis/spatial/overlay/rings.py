@@ -47,9 +47,10 @@ class Rings:
 
 def in_cells(xy: np.ndarray, origin: Pair, cell: Pair) -> np.ndarray:
     """Convert points to cell units, (xy − origin) / cell, in place, and return them."""
-    for values, start, size in zip(xy.T, origin, cell, strict=True):
-        values -= start
-        values /= size
+    # numpy is several times as quick with one number as with a pair.
+    points = xy.view(complex)
+    points -= complex(*origin)
+    xy /= cell[0] if cell[0] == cell[1] else cell
     return xy
 
 
@@ -57,10 +58,12 @@ def _close_early(xy: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Tell which shapes return to their first point before their last, as those of two rings do."""
     ends = np.cumsum(sizes)
     starts = ends - sizes
-    # As complex numbers, points are compared whole.
-    points = xy.view(complex).ravel()
-    returns = np.flatnonzero(points == np.repeat(points[starts[sizes > 0]], sizes[sizes > 0]))
-    return np.searchsorted(returns, ends - 1) > np.searchsorted(returns, starts + 1)
+    is_filled = sizes > 0
+    has_first_x = xy[:, 0] == np.repeat(xy[starts[is_filled], 0], sizes[is_filled])
+    has_first_x[starts[is_filled]] = has_first_x[ends[is_filled] - 1] = False
+    points = np.flatnonzero(has_first_x)
+    shape = np.searchsorted(ends, points, side="right")
+    return np.bincount(shape[xy[points, 1] == xy[starts[shape], 1]], minlength=len(sizes)) > 0
 
 
 def flat_rings(shapes: np.ndarray, owners: np.ndarray) -> Rings:

@@ -47,7 +47,9 @@ if TYPE_CHECKING:
 # The side of the square of pixels that one task reads.
 WINDOW_PIXELS = 2048
 # Zones are cut into pieces in batches of about this many cells, which bounds the memory.
-BATCH_CELLS = 1_000_000
+BATCH_CELLS = 400_000
+# Even the smallest zone is cut into about this many pieces.
+_FEWEST_CELLS = 2
 # A sum below this share of the size of its terms is round-off.
 _ROUND_OFF = 1e-11
 # Two tiles share their pixels if their corners agree to this share of a pixel.
@@ -238,6 +240,7 @@ def _measure_tiles(
     densest = 0.0
     classes_seen: set[float] = set()
     cells = np.minimum(shapely.area(zones) / (grid.cell[0] * grid.cell[1]), grid.size)
+    cells += _FEWEST_CELLS
     zone_bounds = shapely.bounds(zones).T
     rasters, units = describe_tiles(files, spec)
     for number, overlaps in enumerate(_earlier_overlaps(rasters)):

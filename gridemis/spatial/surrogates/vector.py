@@ -272,6 +272,8 @@ def share_within(extent: shapely.Geometry | None, zones: np.ndarray) -> np.ndarr
     if extent is not None:
         shapely.prepare(extent)
         partly = ~shapely.covers(extent, zones)
+        shares[partly] = 0
+        partly[partly] = shapely.intersects(extent, zones[partly])
         inside = shapely.intersection(zones[partly], extent)
         shares[partly] = shapely.area(inside) / shapely.area(zones[partly])
     return shares

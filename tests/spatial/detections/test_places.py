@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from detection_support import WEST_ONLY, by_day, fire, firms, left_out, seen_run
+from gridemis.spatial.detections import selection
 from support import box, refused
 
 WEST = "town,pollutant,tonnes\nWest,PM2.5,100\n"
@@ -45,6 +46,19 @@ def test_within_moves_a_detection_to_the_fields_in_its_pixel(project, kind):
     assert_allclose(cells(result), [[100, 0, 0, 0], [0, 0, 0, 0]])
     assert by_day(project) == pytest.approx({"2021-11-03": 100})
     assert project.table("model_notes")["note"].str.contains("no paddy: 1 detection").any()
+
+
+def test_within_shares_a_pixel_across_a_border_by_the_fields_on_each_side(project):
+    # Within the pixel, the fields are 50 m wide in the West, and 150 m in the East.
+    paddy = project.layer("paddy.gpkg", [box(1.95, 0, 2.15, 1)])
+    seen_run(project, [fire(2, 0.5)], {"within": "paddy"}, surrogates={"paddy": paddy})
+    assert project.table("detections")["detections"].tolist() == [0.25, 0.75]
+
+
+def test_more_detections_than_the_limit_are_refused(project, monkeypatch):
+    monkeypatch.setattr(selection, "MOST_DETECTIONS", 1)
+    with refused("2 detections is past the limit of 1", "Download one year"):
+        seen_run(project, [fire(0.5, 0.5), fire(1.5, 0.5)])
 
 
 def test_what_lies_beyond_the_grid_is_counted_outside_on_its_own_day(project):
