@@ -1,6 +1,8 @@
 """Writing netCDF files, and reading our own back."""
 
 import math
+import os
+import re
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,7 +41,12 @@ def _writing(path: Path) -> Iterator[Path]:
     with plain_path(path, writing=True) as plain:
         try:
             yield plain
-        except RuntimeError as error:
+        except (RuntimeError, OSError) as error:
+            # HDF5 gives the system's number for the cause, in the midst of much else.
+            if found := re.search(r"errno = (\d+)", str(error)):
+                raise OSError(int(found[1]), os.strerror(int(found[1])), str(path)) from error
+            if isinstance(error, OSError):
+                raise
             raise OSError(0, str(error), str(path)) from error
 
 
@@ -86,11 +93,12 @@ def _write_all_but_fields(dataset: xr.Dataset, path: Path) -> None:
         for name, variable in dataset.variables.items():
             if variable.dtype.kind == "M":
                 variable = _as_days(variable)
-            dtype = str if variable.dtype.kind in "OUT" else variable.dtype
+            dtype: Any = str if variable.dtype.kind in "OUT" else variable.dtype
             storage: dict[str, Any] = {}
             if _is_field(variable):
                 storage = {**_DEFLATE, "chunksizes": _chunk_shape(variable)}
-            stored = file.createVariable(str(name), dtype, variable.dims, **storage)
+            dimensions = tuple(map(str, variable.dims))
+            stored = file.createVariable(str(name), dtype, dimensions, **storage)
             stored.setncatts(variable.attrs | _coordinates_attribute(dataset, name))
             if not storage:
                 small.append((stored, variable.values))

@@ -116,10 +116,13 @@ def _content(
     model = concentrations.model if concentrations else None
     grid = project.grid if datasets.keys() - {"draws"} else None
     limits = None
+    engine = ""
     if model:
         from gridemis.dispersion.preparation import model_limits
 
         limits = model_limits(model.setup)
+        spec = model.setup.spec
+        engine = f"builtin_{spec.model}" if spec.engine.name == "builtin" else spec.model
     tables = dict(tables)
     if allocation and project.places:
         tables["by_place"] = _tonnes_by_place(allocation, project.places)
@@ -141,6 +144,7 @@ def _content(
         profiles=_temporal_profiles(project, allocation) if allocation else {},
         in_taiwan=config.regions == "taiwan",
         daily=gridded.daily if gridded else None,
+        engine=engine,
         levels=list(levels_on(project.places, grid)) if grid else [],
     )
 

@@ -145,6 +145,7 @@ class ReportContent(RunResults):
     model_limits: what the dispersion model leaves out, or None if none was run.
     profiles: for each source, its leading pollutant and the shares by month and by hour.
     daily: the emissions by day, if any source is dated by detections.
+    engine: the key of the dispersion engine's formula in labels.toml, if one was run.
     levels: the regions that the maps show, from coarse to fine.
     in_taiwan: whether the regions are Taiwan's, which decides the base map.
     """
@@ -162,4 +163,5 @@ class ReportContent(RunResults):
     profiles: Mapping[str, tuple[str, np.ndarray, np.ndarray]]
     in_taiwan: bool
     daily: DailyEmissions | None = None
+    engine: str = ""
     levels: Sequence[Level] = ()

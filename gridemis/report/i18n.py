@@ -33,7 +33,7 @@ def number(value: float, digits: int = 4) -> str:
         return ""
     if 10 ** (digits - 1) <= abs(value) < _LARGEST_PLAIN or not value:
         # Adding zero turns −0.0 into 0.0.
-        return f"{value + 0:,.0f}"
+        return f"{value + 0:,.0f}".replace("-", "−")
     if _SMALLEST_PLAIN <= abs(value) < _LARGEST_PLAIN or math.isinf(value):
         rounded = float(f"{value:.{digits}g}")
         return f"{rounded:,g}".replace("-", "−")

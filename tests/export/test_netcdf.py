@@ -36,6 +36,17 @@ def test_every_bit_comes_back_however_a_map_is_cut(dataset, tmp_path, monkeypatc
         assert raster.bounds.left == 250_000
 
 
+def test_a_full_disk_is_told_in_the_systems_own_words(dataset, tmp_path, monkeypatch):
+    def fail(field, stored):
+        raise RuntimeError(
+            "Can't decrement id ref count (file write failed, errno = 28, buf = 0x1)"
+        )
+
+    monkeypatch.setattr(netcdf, "_store_field", fail)
+    with pytest.raises(OSError, match=r"No space left on device: .*a\.nc"):
+        write_netcdf(dataset, tmp_path / "a.nc")
+
+
 def test_the_header_is_the_one_that_xarray_writes(dataset, tmp_path):
     write_netcdf(dataset, tmp_path / "ours.nc")
     unfilled = {name: {"_FillValue": None} for name in dataset.variables}

@@ -9,7 +9,9 @@ FIRES = [fire(0.5, 0.5, "2021-11-02"), fire(1.5, 1.5, "2021-11-04", frp=30), fir
 @pytest.mark.parametrize(
     ("language", "title"), [("en", "PM2.5 from s, by local day"), ("zh-TW", "逐日排放量")]
 )
-def test_the_page_charts_each_days_tonnes_beside_its_detections(project, language, title):
+def test_the_page_charts_each_days_tonnes_beside_its_detections(
+    project, no_pictures, language, title
+):
     seen_run(project, FIRES, language=language, outputs={"folder": "out"})
     page = (project.out / "report.html").read_text(encoding="utf-8")
     assert title in page

@@ -20,7 +20,7 @@ from gridemis.report.maps import fonts
 from gridemis.report.maps.web_map_encoding import TOLERANCE, Patterns
 from gridemis.report.sections import charts
 from gridemis.report.sections.tables import table_of
-from support import GRID, ROOT, assessed, at
+from support import GRID, ROOT, assessed, at, isc_weather
 
 
 def page(project):
@@ -54,6 +54,8 @@ def test_the_workbook_and_the_kml_hold_the_runs_numbers_and_keep_text_as_text(pr
     )
     assert 'title="6: 25%"' in page(project) and 'title="7: 75%"' in page(project)
     assert (project.out / "maps" / "risk" / "cancer_risk.png").is_file()
+    first_screen = page(project).partition('<section id="emissions"')[0]
+    assert "edge cuts off zones of: cancer risk" in first_screen
 
 
 def test_an_inventory_alone_has_no_map_and_no_empty_sections(project):
@@ -177,10 +179,19 @@ def test_a_message_is_translated_in_any_column_and_a_users_text_in_none():
     ]
 
 
-def test_the_first_screen_tells_of_cut_off_zones(project, no_pictures):
-    assessed(project)
-    first_screen = page(project).partition('<section id="emissions"')[0]
-    assert "edge cuts off zones of: cancer risk" in first_screen
+@pytest.mark.parametrize(
+    ("formulation", "cited", "not_cited"),
+    [("aermod", "Cimorelli", "ISC3 Dispersion"), ("iscst3", "ISC3 Dispersion", "Cimorelli")],
+)
+def test_the_methods_are_those_of_the_formulation_that_ran(
+    project, no_pictures, formulation, cited, not_cited
+):
+    weather = project.write("w.met", isc_weather([(90, 4, 4, 800)] * 24))
+    dispersion = {"met": weather, "anemometer_height": 10, "formulation": formulation}
+    config = {"grid": GRID, "dispersion": dispersion, "outputs": {"folder": "out"}}
+    table = f"lon,lat,pollutant,tonnes\n{at(0.3, 0.7)},CO,3\n"
+    project.source(table, method="reported", config=config)
+    assert cited in page(project) and not_cited not in page(project)
 
 
 class VisibleText(HTMLParser):
@@ -217,7 +228,13 @@ def test_a_chinese_report_of_a_whole_run_shows_no_english_sentence(project, no_p
 
 @pytest.mark.parametrize(
     "value, text",
-    [(23456545.0, "23,456,545"), (999.97, "1,000"), (1e-6, "10⁻⁶"), (-1.23456e-7, "−1.235×10⁻⁷")],
+    [
+        (23456545.0, "23,456,545"),
+        (999.97, "1,000"),
+        (-1234.4, "−1,234"),
+        (1e-6, "10⁻⁶"),
+        (-1.23456e-7, "−1.235×10⁻⁷"),
+    ],
 )
 def test_numbers(value, text):
     assert number(value) == text

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from gridemis.report.content import RunResults, leading_first
 from gridemis.risk.exposure.place_names import describe_receptor
 from gridemis.risk.metrics import ACUTE, CHRONIC_METRICS, MAIN_METRICS
 
-# The ends of a range are rounded to this many digits.
+# The ends of a range are rounded outwards to this many digits.
 SPAN_DIGITS = 2
 _MOST_CONCENTRATIONS = 2
 _SHORT_AVERAGES = ("acute_1h", "max_24h", "max_1h")
@@ -46,13 +47,20 @@ def _risk_rows(run: RunResults) -> pd.DataFrame:
     return pd.DataFrame() if table is None else table.dropna(subset="highest").set_index("metric")
 
 
+def _span_end(value: float, rounding: str) -> float:
+    """An end of a range, rounded outwards from the three digits that a highest value has."""
+    return float(Context(SPAN_DIGITS, rounding).create_decimal(f"{value:.3g}"))
+
+
 def _span(run: RunResults, metric: str, column: str) -> tuple[float, float] | None:
     table = run.table("assumptions")
     if table is None or column not in table:
         return None
     values = table[column][table["metric"] == metric].dropna()
-    low, high = (float(f"{end:.{SPAN_DIGITS}g}") for end in (values.min(), values.max()))
-    return (low, high) if low < high else None
+    low, high = values.min(), values.max()
+    if f"{low:.{SPAN_DIGITS}g}" == f"{high:.{SPAN_DIGITS}g}":
+        return None
+    return _span_end(low, ROUND_FLOOR), _span_end(high, ROUND_CEILING)
 
 
 def _peak_in_risk_table(run: RunResults, metric: str, rows: pd.DataFrame) -> Peak:

@@ -9,6 +9,7 @@ from matplotlib import font_manager
 _CHINESE_FONTS = (
     *("Microsoft JhengHei", "PingFang TC", "Heiti TC", "Noto Sans CJK TC", "Noto Sans TC"),
     *("Noto Sans CJK JP", "Source Han Sans TW", "WenQuanYi Zen Hei", "Arial Unicode MS"),
+    "WenQuanYi Micro Hei",
 )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from gridemis.report.content import ReportContent, leading_first
-from gridemis.report.i18n import Translator
+from gridemis.report.i18n import Translator, number
 from gridemis.spatial.grids.cf_dataset import pollutant_variables, variable_names
 from gridemis.spatial.percentiles import PERCENTILES
 
@@ -153,7 +153,7 @@ def _risk_layer(name: str, variable: xr.DataArray, _: Translator) -> MapLayer:
         return replace(layer, kind=_("report.population"), subject=group, unit=unit)
     if "threshold" in variable.attrs:
         subject = _.metric(name.partition("_chance_")[0])
-        measure = _("report.chance_of_reaching", value=f"{variable.attrs['threshold']:g}")
+        measure = _("report.chance_of_reaching", value=number(variable.attrs["threshold"]))
         return replace(layer, subject=subject, measure=measure, unit="", scale="share")
     if name.endswith(("_p50", "_p95")):
         metric, percentile = name.rsplit("_", 1)

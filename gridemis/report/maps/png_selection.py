@@ -79,12 +79,10 @@ def _of_scenarios(datasets: Mapping[str, xr.Dataset], _: Translator) -> Iterator
         yield of_change(changes, f"scenarios/{file}", cause, _)
 
 
-def _contours(
-    content: ReportContent, metric: str, suffix: str, _: Translator
-) -> dict[str, shapely.Geometry]:
+def _contours(content: ReportContent, metric: str, _: Translator) -> dict[str, shapely.Geometry]:
     rows = content.shapes["contours"].itertuples() if content.shapes else ()
     return {
-        f"≥ {_.quantity(metric, row.threshold)}{suffix}": row.geometry
+        f"≥ {_.quantity(metric, row.threshold)}": row.geometry
         for row in rows
         if row.metric == metric
     }
@@ -128,9 +126,13 @@ def _of_exposure(content: ReportContent, _: Translator) -> Iterator[Picture]:
             name=file,
             title=capital(drawable(_.metric(metric), _("report.concentration"))),
             values=variable.data,
-            unit=_.unit(metric),
-            zones=_contours(content, metric, "", _),
-            dashed_zones=_contours(content, f"{metric}_p95", f" ({_.term('p95')})", _),
+            # In Chinese, a unit may have brackets, which it needs only after a number.
+            unit=_.unit(metric).strip("（）"),
+            zones=_contours(content, metric, _),
+            dashed_zones={
+                _("report.name_and_detail", name=label, detail=_.term("p95")): shape
+                for label, shape in _contours(content, f"{metric}_p95", _).items()
+            },
             hazards=hazard_circles(content, _) if "acute" in metric else {},
             points=points,
             note=drawable(" ".join(_.text(note) for note in notes if note), ""),

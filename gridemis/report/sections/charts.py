@@ -81,7 +81,7 @@ def histogram(draws: np.ndarray, title: str, _: Translator) -> Columns:
         values=_.joined(map(number, (p5, p50, p95))),
     )
     if beyond := len(draws) - counts.sum():
-        foot += " " + _("report.draws_not_shown", n=beyond)
+        foot = _.sentences([foot, _("report.draws_not_shown", n=beyond)])
     return Columns(
         title,
         columns,

@@ -165,4 +165,4 @@ def balances(content: ReportContent) -> Iterator[Block]:
     }
     for name, rule in rules.items():
         for table in result_table(content, name):
-            yield replace(table, foot=f"{rule} {table.foot}")
+            yield replace(table, foot=_.sentences([rule, table.foot]))

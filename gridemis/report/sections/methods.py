@@ -64,7 +64,7 @@ def methods(content: ReportContent) -> Iterator[Block]:
         )
     if content.weathers:
         yield Text(_("report.dispersion"), "heading")
-        yield Text(_.formula(content.datasets["concentrations"].attrs["engine"]), "formula")
+        yield Text(_.formula(content.engine), "formula")
     if "dose" in content.tables:
         yield Text(_("report.dose"), "heading")
         yield Text(_.formula("dose"), "formula")

@@ -12,7 +12,7 @@ from gridemis.diagnostics import Note, about
 from gridemis.messages import Message, message
 from gridemis.read.places.taiwan import taiwan
 from gridemis.report import html
-from gridemis.report.content import ReportContent
+from gridemis.report.content import ReportContent, RunResults
 from gridemis.report.findings import choices, peaks
 from gridemis.report.findings.weaknesses import weaknesses
 from gridemis.report.sections import overview
@@ -235,3 +235,9 @@ def test_weaknesses_are_ordered_by_their_effect(tmp_path):
     for pattern, sentence in zip(expected, weaknesses(run), strict=True):
         assert re.fullmatch(pattern, sentence)
     assert page_text(replace(run, tables={}), tmp_path).startswith("The station is far. What")
+
+
+def test_a_highest_value_lies_within_its_rounded_range():
+    table = pd.DataFrame({"metric": "acute_hazard", "highest": [5.19, 193.4]})
+    run = RunResults("en", {"assumptions": table}, {}, None)
+    assert peaks._span(run, "acute_hazard", "highest") == (5.1, 200)

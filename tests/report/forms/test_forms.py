@@ -4,6 +4,7 @@ import base64
 import gzip
 import json
 import re
+from unittest import mock
 
 import geopandas as gpd
 import numpy as np
@@ -20,7 +21,7 @@ YELLOW = "FFFFF2A8"
 
 @pytest.fixture(scope="module")
 def plant(tmp_path_factory):
-    with quiet_journal() as notes:
+    with quiet_journal() as notes, mock.patch("gridemis.report.maps.png_selection.write"):
         project = Project(tmp_path_factory.mktemp("plant"), notes)
         header = "lon,lat,pollutant,tonnes\n"
         project.write("stack.csv", f"{header}{at(0.7, 0.5)},benzene,{TONNES}\n")
