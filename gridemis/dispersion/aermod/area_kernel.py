@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridemis.constants import UG_PER_G
-from gridemis.dispersion.aermod.cross_sections import MAIN_SIGMA_Y, MAIN_V, PlumeHours
+from gridemis.dispersion.aermod.cross_sections import MAIN_SIGMA_Y, OUTPUT_ROWS, PlumeHours
 from gridemis.dispersion.aermod.receptors import DISTANCE, ReceptorGroup
 from gridemis.dispersion.gaussian.polygon_kernel import (
     EDGE_SIGMAS,
@@ -44,17 +44,19 @@ class _Tables(NamedTuple):
 def _fill_integrals(
     first_nodes: np.ndarray, lengths: np.ndarray, values: np.ndarray, g: np.ndarray
 ) -> None:
-    """Fill ``g`` with the values of some tables, and their integrals by the trapezoid rule."""
-    row = 0
-    for table in range(len(lengths)):
-        first = first_nodes[table]
-        for node in range(first, first + lengths[table]):
-            g[row, 0, 0] = values[row]
-            g[row, 0, 1] = 0.0
-            if node > first:
-                mean = (g[row, 0, 0] + g[row - 1, 0, 0]) / 2.0
-                g[row, 0, 1] = g[row - 1, 0, 1] + mean * (TABLE_M[node] - TABLE_M[node - 1])
-            row += 1
+    """Fill ``g`` with some tables' outputs × rows, and their integrals by the trapezoid rule."""
+    for output in range(len(values)):
+        row = 0
+        for table in range(len(lengths)):
+            first = first_nodes[table]
+            integral = np.float64(0)
+            for node in range(first, first + lengths[table]):
+                if node > first:
+                    mean = (values[output, row] + values[output, row - 1]) / 2.0
+                    integral += mean * (TABLE_M[node] - TABLE_M[node - 1])
+                g[row, output, 0] = values[output, row]
+                g[row, output, 1] = integral
+                row += 1
 
 
 def _node_range(nearest_m: np.ndarray, farthest_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -113,15 +115,16 @@ def _own_tables(
 def fill_values(
     edges: np.ndarray, area_m2: float, hours: PlumeHours, group: ReceptorGroup, out: np.ndarray
 ) -> None:
-    """Fill in the concentrations at a group of receptors. ``out`` must be all zeros there."""
+    """Fill in a group's concentrations. ``out`` is outputs × hours × receptors, and all zeros."""
     flows = hours.flows()
     if group.shares_table:
         tables = _shared_tables(edges, hours, group)
     else:
         tables = _own_tables(edges, hours, group, flows)
     sigma_y_m = tables.sections[MAIN_SIGMA_Y].astype(float)
-    g = np.empty((len(sigma_y_m), 1, 2))
-    values = np.multiply(tables.sections[MAIN_V], UG_PER_G / area_m2, dtype=float)
+    g = np.empty((len(sigma_y_m), hours.outputs, 2))
+    vertical_s_m2 = tables.sections.take(OUTPUT_ROWS[: hours.outputs], axis=0)
+    values = np.multiply(vertical_s_m2, UG_PER_G / area_m2, dtype=float)
     _fill_integrals(tables.first_nodes, tables.lengths, values, g)
     plume = (sigma_y_m, g, tables.first_rows)
     tabulated_values(flows, edges, group.offsets_m, *plume, hours.rows, group.columns, out)

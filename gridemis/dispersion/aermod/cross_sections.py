@@ -26,8 +26,9 @@ from gridemis.runtime.singles import LEAST_EXPONENT, SINGLE, compiled, formula
 # The rows of an array of cross-sections. V is the concentration of 1 g/s, integrated across the
 # wind, in s/m². The main plume is the stable one, or the direct and the indirect one together.
 # Each V includes its plume's share and the decay. MEANDER is the share m of both that meanders.
-MAIN_V, MAIN_SIGMA_Y, PENETRATED_V, PENETRATED_SIGMA_Y, MEANDER = range(5)
-SECTION_ROWS = MEANDER + 1
+# The last row is MAIN_V with the probe's further decay, and is there only for a second output.
+MAIN_V, MAIN_SIGMA_Y, PENETRATED_V, PENETRATED_SIGMA_Y, MEANDER, PROBED_V = range(6)
+OUTPUT_ROWS = (MAIN_V, PROBED_V)
 
 # AERMOD finds an area's effective values in the convective regime so many times over.
 _AREA_PASSES = 3
@@ -37,13 +38,14 @@ _NO_LIMIT_M = 1e30
 class PlumeHours(NamedTuple):
     """Some valid hours of one release.
 
-    kind: the release's.
+    kind, outputs: the release's kind, and the plume's number of outputs.
     rows: each hour's row in the results.
     scales, plumes: its `HourlyScales` and `HourlyPlume`, in singles.
     profiles: its profile, as in `levels`.
     """
 
     kind: str
+    outputs: int
     rows: np.ndarray
     scales: np.ndarray
     plumes: np.ndarray
@@ -51,7 +53,7 @@ class PlumeHours(NamedTuple):
 
     def part(self, hours: slice) -> "PlumeHours":
         """Some of these hours."""
-        return PlumeHours(self.kind, *(array[hours] for array in self[1:]))
+        return PlumeHours(self.kind, self.outputs, *(array[hours] for array in self[2:]))
 
     def flows(self) -> np.ndarray:
         """Hours × (sine, cosine) of the direction in which the plume travels."""
@@ -197,7 +199,7 @@ def _level_plume(
     The penetrated plume lies at h0 + Rp, is widened by a rise of p Rp, and has no rule for low
     layers.
     """
-    _, _, scales, plumes, profiles = hours
+    *_, scales, plumes, profiles = hours
     x_m = places[DISTANCE]
     is_stable = plumes["is_stable"]
     rise_m = np.where(is_stable, plumes["final_rise_m"], plumes["penetrated_rise_m"])
@@ -318,7 +320,7 @@ def _skewed_plume(
     in its place, twice over. The part in draughts of the mean speed w is centred at
     H = h0 + B(x) + w x/u. Convective air goes over any hill, so φ = 0.
     """
-    _, _, scales, plumes, profiles = hours
+    *_, scales, plumes, profiles = hours
     when = (blocks, scales, plumes)
     x_m = places[DISTANCE]
     rises_m, centres_m, sigma_y_m, loftings_m = scratch.rows(4)
@@ -366,6 +368,12 @@ def _store(
             meander_row[i] += share * spreads.meander_share(x_m[i], air[WIND, i], air[SIGMA_V, i])
 
 
+def _undecayed(decay_s1: np.ndarray, time_s: np.ndarray) -> np.ndarray:
+    """The share exp(−a t) that is left after a time."""
+    exponent = -decay_s1 * time_s
+    return np.exp(np.maximum(exponent, LEAST_EXPONENT)) * (exponent > LEAST_EXPONENT)
+
+
 def _within(blocks: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
     """The blocks of the chosen hours."""
     return blocks.compress(is_chosen[blocks["hour"]])
@@ -388,7 +396,7 @@ def _sections(
     level = _level_plume(hours, level_blocks, places, counts, scratch)
     skewed = _skewed_plume(hours, _within(blocks, is_skewed), places, counts, scratch)
 
-    sections = np.zeros((SECTION_ROWS, len(x_m)), SINGLE)
+    sections = np.zeros((MEANDER + hours.outputs, len(x_m)), SINGLE)
     for part, is_present, shares, row in (
         (level, is_stable, 1 - penetrated, MAIN_V),
         (skewed, is_skewed, 1 - penetrated, MAIN_V),
@@ -397,12 +405,16 @@ def _sections(
         rows = (sections[row], sections[row + 1], sections[MEANDER])
         _store(_within(blocks, is_present), shares, x_m, *part, *rows)
 
-    if plumes["decay_s1"].any():
+    if plumes["decay_s1"].any() or hours.outputs > 1:
         wind_m_s = np.repeat(plumes["wind_m_s"], counts)
         np.copyto(wind_m_s, level.air[WIND], where=np.repeat(is_stable, counts))
         np.copyto(wind_m_s, skewed.air[WIND], where=np.repeat(is_skewed, counts))
-        exponent = np.repeat(-plumes["decay_s1"], counts) * x_m / wind_m_s
-        left = np.exp(np.maximum(exponent, LEAST_EXPONENT)) * (exponent > LEAST_EXPONENT)
-        sections[MAIN_V] *= left
-        sections[PENETRATED_V] *= left
+        time_s = x_m / wind_m_s
+        if hours.outputs > 1:
+            decay_s1 = np.repeat(plumes["decay_s1"] + plumes["probe_s1"], counts)
+            sections[PROBED_V] = sections[MAIN_V] * _undecayed(decay_s1, time_s)
+        if plumes["decay_s1"].any():
+            left = _undecayed(np.repeat(plumes["decay_s1"], counts), time_s)
+            sections[MAIN_V] *= left
+            sections[PENETRATED_V] *= left
     return sections

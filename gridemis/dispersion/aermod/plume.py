@@ -1,5 +1,6 @@
 """AERMOD's plume, as the built-in engine calls it."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import astuple
@@ -9,11 +10,12 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from gridemis.dispersion.aermod import area_kernel, point_kernel, rise
-from gridemis.dispersion.aermod.cross_sections import MAIN_SIGMA_Y, MAIN_V, PlumeHours
+from gridemis.dispersion.aermod.cross_sections import MAIN_SIGMA_Y, OUTPUT_ROWS, PlumeHours
+from gridemis.dispersion.aermod.levels import LEVELS
 from gridemis.dispersion.aermod.passes import in_singles
-from gridemis.dispersion.aermod.profiles import hourly_profiles
+from gridemis.dispersion.aermod.profiles import hourly_profiles, rural_values
 from gridemis.dispersion.aermod.receptors import FLAGPOLE, receptor_groups
-from gridemis.dispersion.aermod.scales import hourly_scales, measurements
+from gridemis.dispersion.aermod.scales import THETA, hourly_scales, measurements
 from gridemis.dispersion.builtin.plume import Plume, RelativeReceptors
 from gridemis.dispersion.gaussian.hourly_plume import downwashed_height_m
 from gridemis.dispersion.release import Release, RemovalProcesses
@@ -31,12 +33,15 @@ _BATCH_VALUES = 64_000
 _MOST_BATCH_HOURS = 96
 # A value from a table costs this share of one that is worked out alone.
 _TABLE_COST = 0.2
+# The profiles of so many hours are kept, of all the stations together. They take 1.7 kB each.
+_MOST_KEPT_HOURS = 80_000
 
 
 class _BoundaryLayer:
     """The valid hours of one weather in one setting, which all the plumes in it share.
 
     row: for each hour of the weather, its row in ``scales`` and ``measured``, or −1.
+    kept_hours: for how many hours it keeps the profiles, which is all or none.
     """
 
     def __init__(self, weather: Weather, population: float | None) -> None:
@@ -45,6 +50,24 @@ class _BoundaryLayer:
         self.measured = measurements(weather)
         self.scales = hourly_scales(weather, self.measured, population)
         self.row = np.where(weather.valid, np.cumsum(weather.valid) - 1, -1)
+        kept_by_others = sum(layer.kept_hours for layer in list(_boundary_layers.values()))
+        has_room = kept_by_others + len(self.scales) <= _MOST_KEPT_HOURS
+        self.kept_hours = len(self.scales) if has_room else 0
+        self._values = np.empty((THETA, self.kept_hours, LEVELS), SINGLE)
+        self._is_kept = np.zeros(self.kept_hours, bool)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A cluster's worker gets no profiles, which would take longer to send than to work out."""
+        return self.__dict__ | {"kept_hours": 0, "_values": None, "_is_kept": None}
+
+    def rural_values(self, rows: np.ndarray) -> np.ndarray:
+        """The `rural_values` of some rows. Threads that both work one out store the same values."""
+        if not self.kept_hours:
+            return rural_values(self.scales[rows], self.measured[rows])
+        if len(new := rows[~self._is_kept[rows]]):
+            self._values[:, new] = rural_values(self.scales[new], self.measured[new])
+            self._is_kept[new] = True
+        return self._values.take(rows, axis=1)
 
 
 _boundary_layers: WeakValueDictionary[tuple, _BoundaryLayer] = WeakValueDictionary()
@@ -95,6 +118,7 @@ class AermodPlume(Plume):
         self.release = release
         self._layer = _boundary_layer(weather, urban_population)
         self._decay_s1 = removal.decay_by_hour_s1(weather)
+        self._probe_s1: np.ndarray | None = None
         self._exits = exits
         self._receptor_count = len(receptors)
         self._groups = receptor_groups(release, receptors)
@@ -102,10 +126,28 @@ class AermodPlume(Plume):
         if release.kind == "area":
             self._fill_values = partial(area_kernel.fill_values, release.edges(), release.area_m2)
 
+    def with_probe(self, more_decay_s1: np.ndarray) -> "AermodPlume":
+        """This area's plume with a second output, which decays faster by so much in each hour.
+
+        That costs little more than the first, since the two share all but one exponential.
+        """
+        assert self.release.kind == "area"
+        probed = copy.copy(self)
+        probed.outputs = 2
+        probed._probe_s1 = more_decay_s1
+        return probed
+
     def key(self) -> list[object]:
         """See `Plume.key`."""
         layer = self._layer
-        hours = [layer.row, layer.scales, layer.measured, self._decay_s1, self._exits]
+        hours = [
+            layer.row,
+            layer.scales,
+            layer.measured,
+            self._decay_s1,
+            self._probe_s1,
+            self._exits,
+        ]
         receptors = [self._receptor_count, [list(group) for group in self._groups]]
         return ["aermod", repr(astuple(self.release)), *hours, *receptors]
 
@@ -114,12 +156,13 @@ class AermodPlume(Plume):
         release = self.release
         rows = self._layer.row[hours]
         scales = self._layer.scales[rows]
-        profiles = hourly_profiles(scales, self._layer.measured[rows])
+        profiles = hourly_profiles(scales, self._layer.rural_values(rows))
         plumes = np.zeros(len(hours), rise.PLUME_RECORD)
         plumes["height_m"] = plumes["tip_height_m"] = release.height_m
         plumes["initial_sigma_y_m"] = release.sigma_y_m
         plumes["initial_sigma_z_m"] = release.sigma_z_m
         plumes["decay_s1"] = self._decay_s1[hours]
+        plumes["probe_s1"] = 0 if self._probe_s1 is None else self._probe_s1[hours]
         rise.fill_air_at_release(scales, profiles, plumes)
         if release.kind == "point":
             if self._exits is None:
@@ -133,7 +176,9 @@ class AermodPlume(Plume):
     def _plume_hours(self, hours: np.ndarray, rows: np.ndarray) -> PlumeHours:
         """Some rows of a list of hours, as the kernels take them."""
         scales, plumes, profiles = self.rise(hours[rows])
-        return PlumeHours(self.release.kind, rows, in_singles(scales), in_singles(plumes), profiles)
+        return PlumeHours(
+            self.release.kind, self.outputs, rows, in_singles(scales), in_singles(plumes), profiles
+        )
 
     def cross_sections(
         self, hours: np.ndarray, distances_m: np.ndarray
@@ -141,7 +186,7 @@ class AermodPlume(Plume):
         """See `Plume.cross_sections`. σy and V are singles."""
         flows = np.empty((len(hours), 2))
         sigma_y_m = np.empty((len(hours), len(distances_m)), SINGLE)
-        vertical_s_m2 = np.empty_like(sigma_y_m)
+        vertical_s_m2 = np.empty((self.outputs, *sigma_y_m.shape), SINGLE)
         on_the_ground = np.zeros((FLAGPOLE + 1, 1), SINGLE)
         for some in _batches(len(hours), _MOST_BATCH_HOURS):
             rows = np.arange(some.start, some.stop)
@@ -149,13 +194,14 @@ class AermodPlume(Plume):
             sections = plume_hours.tables(on_the_ground, distances_m.astype(SINGLE))
             flows[rows] = plume_hours.flows()
             sigma_y_m[rows] = sections[MAIN_SIGMA_Y].reshape(len(rows), -1)
-            vertical_s_m2[rows] = sections[MAIN_V].reshape(len(rows), -1)
-        return flows, sigma_y_m, vertical_s_m2
+            for output, row in zip(vertical_s_m2, OUTPUT_ROWS, strict=False):
+                output[rows] = sections[row].reshape(len(rows), -1)
+        return flows, sigma_y_m, vertical_s_m2 if self.outputs > 1 else vertical_s_m2[0]
 
     def values(self, hours: slice | np.ndarray) -> np.ndarray:
         """See `Plume.values`."""
         hours = np.arange(len(self._layer.row))[hours]
-        out = np.zeros((1, len(hours), self._receptor_count))
+        out = np.zeros((self.outputs, len(hours), self._receptor_count))
         valid = np.flatnonzero(self._layer.row[hours] >= 0)
         for some in _batches(len(valid), _MOST_BATCH_HOURS) if self._groups else ():
             rows = valid[some]
@@ -164,7 +210,7 @@ class AermodPlume(Plume):
                 cost = len(group.columns) * (_TABLE_COST if group.shares_table else 1)
                 most = math.ceil(_BATCH_VALUES / cost)
                 for batch in _batches(len(rows), most):
-                    self._fill_values(plume_hours.part(batch), group, out[0])
+                    self._fill_values(plume_hours.part(batch), group, out)
         return out
 
 

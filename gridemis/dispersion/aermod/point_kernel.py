@@ -279,8 +279,9 @@ def _fill_from_tables(
         rough_counts[hour] = rough - rough_before
 
 
-def fill_values(hours: PlumeHours, group: ReceptorGroup, out: np.ndarray) -> None:
-    """Fill in the concentrations at a group of receptors."""
+def fill_values(hours: PlumeHours, group: ReceptorGroup, outputs: np.ndarray) -> None:
+    """Fill in the concentrations at a group of receptors. ``outputs`` holds one ``out``."""
+    [out] = outputs
     distances_m = group.places[DISTANCE]
     counts = np.full(len(hours.rows), len(distances_m))
     listed = np.tile(np.arange(len(distances_m), dtype=np.uint32), len(counts))

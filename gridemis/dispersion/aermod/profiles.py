@@ -38,7 +38,7 @@ from gridemis.dispersion.aermod.scales import (
     WIND,
 )
 from gridemis.runtime.jit import compiled
-from gridemis.runtime.singles import LEAST_EXPONENT
+from gridemis.runtime.singles import LEAST_EXPONENT, SINGLE
 
 # The logarithmic wind profile starts at so many roughness lengths.
 _CANOPY_PER_ROUGHNESS = 7
@@ -268,8 +268,14 @@ def _convective_gradient_k_m(hours: np.ndarray) -> np.ndarray:
     return aloft_k_m * (above_m > 0)
 
 
-def _rural_values(hours: np.ndarray, measured: np.ndarray) -> np.ndarray:
-    """Quantities × hours × levels, for all but θ. ``measured`` has all the quantities."""
+# The wind's shape is 0 at the ground, where an instrument that measured nothing may stand.
+@np.errstate(divide="ignore", invalid="ignore")
+def rural_values(scales: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """Quantities × hours × levels in the country, for all but θ, as singles.
+
+    ``measured`` has all the quantities.
+    """
+    hours = scales[:, None]
     values = np.empty((THETA, len(hours), LEVELS))
     winds_m_s = _fit(partial(_wind_shape_m_s, hours), measured[:, WIND])
     values[WIND] = np.maximum(winds_m_s, _LEAST_WIND_M_S)
@@ -280,7 +286,7 @@ def _rural_values(hours: np.ndarray, measured: np.ndarray) -> np.ndarray:
     stable = hours["is_stable"][:, 0]
     values[GRADIENT] = _convective_gradient_k_m(hours)
     values[GRADIENT, stable] = _stable_gradient_k_m(hours[stable], measured[stable, GRADIENT])
-    return values
+    return values.astype(SINGLE)
 
 
 def _add_town(hours: np.ndarray, values: np.ndarray) -> None:
@@ -327,19 +333,16 @@ def _profiles(scales: np.ndarray, values: np.ndarray) -> np.ndarray:
     thermometer_m = scales["air_height_m"].copy()
     theta_k = scales["air_k"] + DRY_LAPSE_K_M * (thermometer_m + scales["station_elevation_m"])
     profiles = np.zeros((len(scales), *PROFILE_SHAPE))
-    _fill_profiles(np.ascontiguousarray(values), thermometer_m, theta_k, profiles)
+    _fill_profiles(np.ascontiguousarray(values, float), thermometer_m, theta_k, profiles)
     return profiles
 
 
-def hourly_profiles(scales: np.ndarray, measured: np.ndarray) -> np.ndarray:
-    """A profile for each of some hours. See `levels`.
+def hourly_profiles(scales: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A profile for each of some hours, as in `levels`, from their `rural_values`.
 
     It also completes ``scales`` with θi and the mixing distance xm = zi ū / σ̄w. Both means, and
     θi, are those of the rural layer.
     """
-    # A shape may be 0 at the ground, and so may the height of an instrument.
-    with np.errstate(divide="ignore", invalid="ignore"):
-        values = _rural_values(scales[:, None], measured)
     profiles = _profiles(scales, values)
     integrals = integrals_to(profiles, scales["rural_lid_m"])
     scales["mixing_distance_m"] = integrals[WIND] / integrals[SIGMA_W] * scales["lid_m"]

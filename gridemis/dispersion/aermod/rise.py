@@ -48,6 +48,7 @@ class HourlyPlume(Protocol):
     tip_height_m: h0, the height after stack-tip downwash.
     initial_sigma_y_m, initial_sigma_z_m: σy0 and σz0.
     decay_s1: the first-order decay coefficient.
+    probe_s1: the further decay of a second output, as in `AermodPlume.with_probe`.
     wind_m_s, sigma_w_m_s, gradient_k_m, theta_k: us, σws, Gs and θs, at the height of release.
     air_k: Ta, the temperature there.
     buoyancy_m4_s3, momentum_m4_s2: the fluxes Fb and Fm, which are 0 but for a stack.
@@ -62,6 +63,7 @@ class HourlyPlume(Protocol):
     initial_sigma_y_m: float
     initial_sigma_z_m: float
     decay_s1: float
+    probe_s1: float
     wind_m_s: float
     sigma_w_m_s: float
     gradient_k_m: float

@@ -170,13 +170,16 @@ def add_gas(
         count = len(columns)
         decay_per_m = SINGLE(plume.decay_s1 / plume.wind_m_s)
         mixed_m2 = (WELL_MIXED_RATIO * lid_m) ** 2 if plume.has_lid else _HUGE
-        widest_m2 = 0.0
+        # Positive singles have the order of their bits, whose greatest can be found on vectors.
+        widest_pattern = np.int32(0)
         for k in range(count):
             variance = min(run[_VARIANCE_Z, k], LARGEST_SIGMA_Z_M**2)
             run[_EXPONENT, k] += decay_per_m * run[_X, k]
             scales[k] = 0.5 / variance if variance < mixed_m2 else 0.0
-            widest_m2 = max(widest_m2, variance if variance < mixed_m2 else 0.0)
+            pattern = SINGLE(variance if variance < mixed_m2 else 0.0).view(np.int32)
+            widest_pattern = max(widest_pattern, pattern)
             bells[k] = 0.0
+        widest_m2 = np.int32(widest_pattern).view(np.float32)
 
         # On the ground, the plume and its image are alike, so one of them is counted twice.
         times = 2.0 if z_m == 0.0 else 1.0

@@ -229,10 +229,10 @@ def tabulated_values(
     sigma_y_m, g: the values of many `Table` on the lattice `TABLE_M`, one after the other.
     first_rows: hours × receptors, each one's `Table.first_row`, or `UNREACHED`. One column may
         serve all the receptors. A table must cover the distances from the receptor to the polygon.
-    rows, columns: each hour's row in ``out``, and each receptor's column.
+    rows, columns: each hour's row in every output of ``out``, and each receptor's column.
     """
     corners = np.empty((len(edges), 2))
-    total = np.zeros(1)
+    total = np.empty(len(out))
     has_own_tables = first_rows.shape[1] > 1
     for hour in range(len(flows)):
         sin = flows[hour, 0]
@@ -246,4 +246,5 @@ def tabulated_values(
             if first_row != UNREACHED and is_reached(sigma_y, extent, x, y):
                 table = Table(g, TABLE_BITS, first_row)
                 integrate_polygon(sigma_y, table, TABLE_M, edges, corners, x, y, total)
-                out[rows[hour], columns[i]] = total[0]
+                for output in range(len(total)):
+                    out[output, rows[hour], columns[i]] = total[output]

@@ -236,6 +236,18 @@ def test_an_area_is_the_sum_of_its_parts_and_gives_nothing_upwind():
     assert not whole[:, xy[:, 0] < -100].any()
 
 
+@pytest.mark.parametrize("count", [3, 30])
+def test_an_areas_second_output_is_the_plume_with_the_probes_further_decay(count):
+    places = level(np.c_[np.linspace(50, 9000, count), np.full(count, 30)])
+    both = plume(RELEASES["area"], places, decay_s=1e-4).with_probe(np.full(24, 2e-4))
+    apart = [plume(RELEASES["area"], places, decay_s=decay_s) for decay_s in (1e-4, 3e-4)]
+    hours = np.arange(4)
+    np.testing.assert_allclose(both.values(hours), [one.values(hours)[0] for one in apart], 1e-5)
+    distances_m = np.array([100.0, 5000])
+    expected = [one.cross_sections(hours, distances_m)[2] for one in apart]
+    np.testing.assert_allclose(both.cross_sections(hours, distances_m)[2], expected, 1e-5)
+
+
 def test_nothing_reaches_the_inside_of_a_volume():
     inside, outside = values(RELEASES["volume"], level([[22.4, 0], [22.6, 0]])).T
     assert not inside.any()
