@@ -1,6 +1,7 @@
 """Telling a file's encoding from its bytes."""
 
 import codecs
+import operator
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -76,8 +77,8 @@ def _legacy(raw: bytes, name: str, expected: Iterable[str]) -> str:
 
     def score(encoding: str) -> tuple[int, int]:
         text = sample.decode(encoding, errors="replace")
-        seen = Counter(re.findall(r"(?=([^\x00-\x7f].|.[^\x00-\x7f]))", text[:_SCORED_CHARACTERS]))
-        return sum(pair in pairs for pair in seen), -text[:-1].count("\ufffd")
+        seen = map(operator.add, text[: _SCORED_CHARACTERS - 1], text[1:_SCORED_CHARACTERS])
+        return len(pairs.intersection(seen)), -text[:-1].count("\ufffd")
 
     scores = {encoding: score(encoding) for encoding in _CANDIDATES}
     best = max(scores, key=scores.__getitem__)

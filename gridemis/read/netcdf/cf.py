@@ -17,6 +17,8 @@ from gridemis.read.parse.units import unit_named
 
 Role = Literal["x", "y", "level", "time"]
 
+# No coordinate and no packing is this large. Arithmetic on a larger one may overflow.
+_LARGEST = 1e30
 _AXES: dict[str, Role] = {"x": "x", "y": "y", "z": "level", "t": "time"}
 _UNITS: dict[Role, str] = {
     "x": r"degrees?[_ ]?(e|east|longitude)",
@@ -183,6 +185,11 @@ def read_values(variable: Any, index: Any, where: str) -> tuple[np.ndarray, np.n
     values = stored
     scale = next(iter(_numbers(variable, "scale_factor", where)), 1)
     offset = next(iter(_numbers(variable, "add_offset", where)), 0)
+    if not (abs(float(scale)) < _LARGEST and abs(float(offset)) < _LARGEST):
+        raise InputError(
+            f"{where}: the scale_factor or add_offset of {variable.name} is no sound number. "
+            "Correct it in the file."
+        )
     if scale != 1 or offset != 0:
         values = stored.astype(float) * float(scale) + float(offset)
 
@@ -209,6 +216,7 @@ def coordinate_values(variable: Any, where: str) -> np.ndarray:
     values, valid = read_values(variable, ..., where)
     # Only netCDF's huge fills count, since a coordinate's valid_range is often out of date.
     valid |= np.abs(values) < np.iinfo(np.int32).max
+    valid &= np.abs(values) < _LARGEST
     if values.dtype == np.float32:
         # Through text, so that a single-precision 0.1 is 0.1.
         values = values.astype(str)

@@ -78,7 +78,7 @@ def _parse(text: str, name: str, delimiter: str, width: int, rows: int) -> pd.Da
     # The ruler row makes the parser expect the full width, however short a title is.
     ruler = delimiter.join(["x"] * width) + "\n"
     return pd.read_csv(
-        io.BytesIO((ruler + text).encode()),
+        io.BytesIO(ruler.encode() + text.encode()),
         sep=delimiter,
         header=None,
         dtype=object,
@@ -103,7 +103,7 @@ def _parse_at_full_width(text: str, name: str, delimiter: str, rows: int) -> pd.
 
 def _open_last_row(text: str, delimiter: str) -> int | None:
     """Count the cells of the last line, if no line break ends it."""
-    last_line = text[max(text.rfind("\n"), text.rfind("\r")) + 1 :]
+    last_line = text[text.rfind("\n") + 1 :].rpartition("\r")[2]
     if last_line.strip() and last_line.count('"') % 2 == 0 and len(last_line) < _HEAD_CHARACTERS:
         return max(_widths(last_line, delimiter, 1))
     return None

@@ -101,6 +101,14 @@ def test_a_column_that_is_likely_misread_gets_a_warning(project, method, usual, 
     assert project.warned("t.csv", words)
 
 
+def test_a_gap_among_the_contents_of_voc_gets_a_warning(project):
+    project.write("t.csv", "component,count,content (%)\nvalve,5,10\nvalve,7,\n")
+    keys = {"method": "leaks", "table": "t.csv", "components": {"valve": 0.004}}
+    source = METHODS["leaks"].model_validate(keys, context={"base": project.folder})
+    source.estimate(SourceContext("s", "config"))
+    assert project.warned("row 3", "no content")
+
+
 def test_full_collection_and_a_single_tank_get_no_warning(project):
     tonnes(project, "tank", cells={"control (%)": 95, "收集效率(%)": 100, "數量": 1})
     assert not project.notes.warnings

@@ -359,3 +359,14 @@ def test_a_missing_file_suggests_the_nearest(read, project):
     project.write("fires.csv", CLEAN)
     with refused("fire.csv: no such file", "fires.csv"):
         read(file="fire.csv")
+
+
+def test_a_row_of_units_may_have_dashes_under_the_columns_with_none(read):
+    rows = read("county,area,ratio,pollutant\n-,km2,%,-\nYunlin,2,5,CO\n")
+    assert rows[["area", "ratio", "row"]].values.tolist() == [[200, 0.05, 3]]
+
+
+def test_a_coordinate_that_is_no_number_is_not_also_called_absent(read):
+    with refused("about 120.4") as error:
+        read("lon,lat,area\nabout 120.4,23,1\n")
+    assert len(error.value.problems) == 1

@@ -110,7 +110,10 @@ def _shares(rows: pd.DataFrame) -> pd.Series:
     """Return the share of each row's leak that is its pollutant and escapes any control."""
     organic = rows["organic_content"].fillna(1.0)
     is_blank = rows["content"].isna()
-    warn_of_rows(rows, is_blank & (rows["pollutant"] != "VOC"), message("plant.whole_stream"))
+    is_voc = rows["pollutant"] == "VOC"
+    # VOC is usually the whole stream, but not in a table that gives its content elsewhere.
+    is_gap = (is_voc & ~is_blank).any() & rows["organic_content"].isna()
+    warn_of_rows(rows, is_blank & (~is_voc | is_gap), message("plant.whole_stream"))
     content = rows["content"].fillna(organic)
     problem = "content is above organic_content, which includes it. Correct one of them."
     if problems := refuse_rows(rows, content > organic, problem):

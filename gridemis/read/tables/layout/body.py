@@ -62,6 +62,7 @@ class TableBody:
     reading: the record of how it is read.
     problems: the faults that have been found so far.
     positions: the rows in use, counted from 0 in the file.
+    refused_rows: the numbers of the rows in which a cell has been refused.
     """
 
     cells: Cells
@@ -69,6 +70,7 @@ class TableBody:
     reading: ReadingRecord
     problems: Problems
     positions: np.ndarray
+    refused_rows: list[int] = field(default_factory=list)
     # For each column that has been searched: every cell's number among its texts, and those texts.
     _texts: dict[int, tuple[np.ndarray, pa.Array]] = field(default_factory=dict)
 
@@ -124,7 +126,10 @@ class TableBody:
 
     def refuse(self, which: np.ndarray, values: np.ndarray, message: str) -> None:
         """Add a problem for some rows. ``<>`` in the message stands for each row's value."""
-        self.problems.add(*row_problems(self.name, self.rows[which], values[which], message))
+        if which.any():
+            rows = self.rows[which]
+            self.refused_rows += rows.tolist()
+            self.problems.add(*row_problems(self.name, rows, values[which], message))
 
 
 def row_problems(name: str, rows: np.ndarray, values: np.ndarray, message: str) -> list[str]:

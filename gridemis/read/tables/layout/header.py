@@ -15,6 +15,7 @@ from gridemis.read.tables.spec import TableSpec
 from gridemis.read.text import MISSING, clean, fold
 
 _SEARCHED_ROWS = 50
+_DASHES = {"-", "--", "–", "—", "[-]", "(-)"}
 _FOOTNOTE_MARK = re.compile(r"\d|註\s*\d*|\*+|note\s*\d*", re.IGNORECASE)
 # Units that are also the names of columns.
 _ALSO_NAMES = re.compile(
@@ -53,7 +54,7 @@ class HeaderColumn:
 
     def add(self, cell: str) -> None:
         """Take in the next cell of its header, from the top down."""
-        if not cell or cell in self.labels:
+        if not cell or cell in self.labels or (self.labels and cell in _DASHES):
             return
         if self.labels and (_is_unit(cell) or not BRACKETS.sub("", cell).strip()):
             self.units.append(cell.strip("()[]"))
@@ -176,7 +177,9 @@ class _HeaderSearch:
         """Whether the row under a header is more header: units, sub-headings or a translation."""
         filled = [cell for cell in row if cell]
         if not filled or any(cell in MISSING for cell in filled):
-            return False
+            # In a row of units, a dash stands under a column that has none.
+            stated = [cell for cell in filled if cell not in _DASHES]
+            return len(stated) > 1 and all(_is_unit(c) and not looks_numeric(c) for c in stated)
         places = self.place_positions(block)
         unplaced = bool(places) and all(row[p] in ("", block[-1][p]) for p in places)
         if numeric := [cell for cell in filled if looks_numeric(cell)]:

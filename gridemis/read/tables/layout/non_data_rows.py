@@ -36,7 +36,9 @@ def _rows_like(body: TableBody, pattern_row: list[str]) -> np.ndarray:
             continue
         cells = body.cells.columns[column.position][body.positions[candidates]]
         candidates = candidates[cells == text if text else [not c.strip() for c in cells]]
-    return np.isin(np.arange(len(body)), candidates)
+    is_like = np.zeros(len(body), bool)
+    is_like[candidates] = True
+    return is_like
 
 
 def _filled(body: TableBody, index: int) -> list[str]:

@@ -1,6 +1,6 @@
 """Recognising total and subtotal rows, and checking them against the rows that they sum."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -117,13 +117,14 @@ def _is_run_of_blocks(
 def drop_totals(
     body: TableBody,
     labels: Sequence[tuple[HeaderColumn, str]],
-    amounts: dict[str, np.ndarray],
+    amounts: Callable[[], dict[str, np.ndarray]],
     unlabelled: np.ndarray,
 ) -> list[Mismatch]:
     """Leave out the total rows, and return any that is not the sum of its rows.
 
     ``labels`` are the columns that may call a row a total, each with its pattern. An
-    ``unlabelled`` row, which has no label at all, is a total only if it is such a sum.
+    ``unlabelled`` row, which has no label at all, is a total only if it is such a sum. ``amounts``
+    returns the numbers of each column, and is called only if some row may be a total.
     """
     marks = [body.search(column, pattern) for column, pattern in labels]
     labelled = np.any(marks, axis=0) if marks else np.zeros(len(body), bool)
@@ -134,7 +135,7 @@ def drop_totals(
     texts = None
     mismatches = []
     confirmed = np.zeros(len(totals), bool)
-    for header, values in amounts.items():
+    for header, values in amounts().items():
         half = rounding(values)
         sums, counts = _sums(values, is_total)
         fits = agrees(values[totals], sums, counts, half)

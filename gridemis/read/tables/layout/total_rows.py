@@ -3,6 +3,8 @@
 This module chooses the columns and the rows to examine. `subtotals` and `parent_rows` examine them.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -29,6 +31,18 @@ def _label_columns(columns: SheetColumns) -> dict[int, tuple[HeaderColumn, str]]
     return labels
 
 
+def _amounts(columns: SheetColumns, decimal: str) -> dict[str, np.ndarray]:
+    """The numbers of the columns that add up, by their headers."""
+    amounts = {
+        column.label: parse_numbers(columns.body.text(column), decimal).values
+        for wanted, column in columns.of_kind("number")
+        if wanted.amount
+    }
+    for values in amounts.values():
+        values[np.abs(values) > LARGEST] = np.nan
+    return amounts
+
+
 def drop_labelled_totals(columns: SheetColumns, decimal: str) -> list[subtotals.Mismatch]:
     """Drop the rows that are called a total, and return those that disagree with their rows."""
     body = columns.body
@@ -39,13 +53,6 @@ def drop_labelled_totals(columns: SheetColumns, decimal: str) -> list[subtotals.
     for column in [*(column for column, _ in labels.values()), *points]:
         if is_unlabelled.any():
             is_unlabelled &= ~body.search(column, r"\S")
-    amounts = {
-        column.label: parse_numbers(body.text(column), decimal).values
-        for wanted, column in numeric
-        if wanted.amount
-    }
-    for values in amounts.values():
-        values[np.abs(values) > LARGEST] = np.nan
     for column in columns.spare:
         if column.position not in labels:
             is_marked = body.search(column, subtotals.TOTAL_WORD)
@@ -55,7 +62,9 @@ def drop_labelled_totals(columns: SheetColumns, decimal: str) -> list[subtotals.
     for key, allowed in columns.spec.where.items():
         if any(map(subtotals.is_total_word, allowed)):
             del labels[columns.filter_column(key)[1].position]
-    return subtotals.drop_totals(body, list(labels.values()), amounts, is_unlabelled)
+    return subtotals.drop_totals(
+        body, list(labels.values()), partial(_amounts, columns, decimal), is_unlabelled
+    )
 
 
 def drop_unlabelled_subtotals(

@@ -203,9 +203,10 @@ def _pair(
     """A pair of coordinate columns, taken out of the frame. Half a pair is refused."""
     x, y = (np.array(frame.pop(n) if n in frame else np.full(len(frame), np.nan)) for n in names)
     half = np.isnan(x) != np.isnan(y)
-    body.refuse(
-        half, half, f"only one of {names[0]} and {names[1]} is given. Give both, or neither."
-    )
+    # A coordinate that is no number has been refused already, with its text.
+    is_lacking = half & ~np.isin(body.rows, body.refused_rows) if half.any() else half
+    problem = f"only one of {names[0]} and {names[1]} is given. Give both, or neither."
+    body.refuse(is_lacking, is_lacking, problem)
     frame["place"] = frame["place"].mask(half & (frame["place"] == NOWHERE), REFUSED)
     return x, y
 

@@ -138,7 +138,7 @@ def row_years(columns: SheetColumns) -> np.ndarray:
     The faults of a date are reported later, and only if its row is kept.
     """
     with diagnostics.silenced():
-        times = _times(columns, replace(columns.body, problems=Problems()))
+        times = _times(columns, replace(columns.body, problems=Problems(), refused_rows=[]))
     years = times.local(columns.schema.calendar.zone).dt.year.fillna(0)
     return np.where(times.is_unsound, -1, years)
 
@@ -157,7 +157,7 @@ def _hours_if_readable(columns: SheetColumns, decimal: str) -> dict[str, np.ndar
     """The hours beside yearly amounts. They change no tonnes, so a fault is only a warning."""
     problems = Problems()
     try:
-        apart = replace(columns, body=replace(columns.body, problems=problems))
+        apart = replace(columns, body=replace(columns.body, problems=problems, refused_rows=[]))
         hours = _values(apart, HOURS, decimal)
         problems.raise_any()
     except InputError:
