@@ -103,17 +103,17 @@ class Gazetteer:
                 self._add(self._index[key.lstrip("0") or "0"], place, max(rank, FORMER))
         self._index.pop("", None)
 
-    def _whole_index(self) -> dict[str, Ranks]:
-        """Return the index, with the deferred spellings in it."""
-        if self._deferred:
-            self._include(self._deferred.spellings())
-            self._deferred = None
+    def _index_for(self, key: str | None) -> dict[str, Ranks]:
+        """Return the index, with the deferred spellings that a key may be among, or with all."""
+        for deferred in self._deferred:
+            if key is None or deferred.pattern.search(key):
+                self._include(deferred.spellings())
+                self._deferred = [other for other in self._deferred if other is not deferred]
         return self._index
 
     def _exact(self, key: str) -> Ranks:
         """Return the places that have this very spelling."""
-        may_be_deferred = self._deferred and self._deferred.pattern.search(key)
-        return (self._whole_index() if may_be_deferred else self._index).get(key, {})
+        return self._index_for(key).get(key, {})
 
     def _direct(self, key: str) -> Ranks:
         """Return the places with this one name. A lost character stands for any character."""
@@ -121,7 +121,7 @@ class Gazetteer:
         if ranks or not _LOST_CHARACTER.search(key) or not is_chinese(key):
             return ranks
         pattern = re.compile(".".join(map(re.escape, _LOST_CHARACTER.split(key))))
-        fitting = [other for other in self._whole_index() if pattern.fullmatch(other)]
+        fitting = [other for other in self._index_for(None) if pattern.fullmatch(other)]
         # Big5 loses only rare characters, so a name that it can hold is the worse match.
         return {
             place: rank + (b"?" not in other.encode("cp950", errors="replace"))
@@ -193,7 +193,7 @@ class Gazetteer:
             inside = nearby[places.within(nearby, holders[0])]
             nearby = inside if len(inside) else nearby
         wanted = set(nearby.tolist())
-        names = {k: p for k, ranks in self._whole_index().items() for p in ranks if p in wanted}
+        names = {k: p for k, ranks in self._index_for(None).items() for p in ranks if p in wanted}
         names |= {fold(places.full_names[p]): p for p in wanted}
         near = get_close_matches(_key(text), names, n=3, cutoff=0.5)
         guesses = dict.fromkeys(places.full_names[names[key]] for key in near)

@@ -54,7 +54,7 @@ class Places:
     parts: the regions that make up each place that is no region today, such as a former county.
     mergers: for each former county, the city that it joined, and that city as it was before.
     fillers: the nameless units that only complete their parents.
-    deferred: further spellings, which are indexed only once a text may be one of them.
+    deferred: further sets of spellings. Each is indexed only once a text may be in it.
     """
 
     levels: list[str]
@@ -66,7 +66,7 @@ class Places:
     parts: Mapping[int, np.ndarray] = field(default_factory=dict)
     mergers: Mapping[int, tuple[int, int]] = field(default_factory=dict)
     fillers: Sequence[int] = ()
-    deferred: DeferredSpellings | None = None
+    deferred: Sequence[DeferredSpellings] = ()
     _shapes: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:

@@ -40,7 +40,9 @@ class Renaming:
 
         Their name is that of one cell, or of all the row's cells together: "Aurangabad, Bihar".
         """
-        if self.ours and 1 < len(cells) <= _MOST_JOINED_CELLS:
+        if not self.ours:
+            return [cells]
+        if 1 < len(cells) <= _MOST_JOINED_CELLS:
             for order in permutations(cells):
                 key = "".join(_key(text) for _, text in order)
                 if key in self.ours:

@@ -41,8 +41,9 @@ _OFFSHORE_DEG = 0.05
 # The codes of the special municipalities, such as Taipei's 63000, begin with this digit.
 _MUNICIPALITY_DIGIT = "6"
 _ENGLISH_KIND = re.compile(r" (County|City|District|Township|Vil\.)$")
-# How every folded spelling of a village ends. Its code has nine digits or more.
-_VILLAGE_END = re.compile(r"(村|里|vil|village|\d{9})$")
+# How every folded name of a village ends, and what every code of one is.
+_VILLAGE_NAME = re.compile(r"(村|里|vil|village)$")
+_VILLAGE_CODE = re.compile(r"^\d{9,}$")
 
 
 def _shapes(depth: int) -> np.ndarray:
@@ -73,7 +74,6 @@ def _other_spellings(level: str, code: str, name: str, english: str) -> Iterator
         yield from ((name + end, CURRENT) for end in ("空品區", "空氣品質區", "地區"))
     elif level == "village":
         yield from ((stem + end, FORMER) for end in "村里")
-        yield seven_digits(code[:8]) + code[8:], FORMER
         yield f"{english_stem} Village", CURRENT
     else:
         yield from ((short, SHORTENED) for short in (stem, english_stem) if len(short) > 1)
@@ -90,20 +90,32 @@ def _other_spellings(level: str, code: str, name: str, english: str) -> Iterator
             yield from ((stem + end, FORMER) for end in "鎮鄉")
 
 
-def _own_spellings(table: pd.DataFrame) -> list[Spelling]:
-    """Return the spellings that follow from the codes and names in some rows of the table."""
+def _names(table: pd.DataFrame) -> list[Spelling]:
+    """Return the spellings in some rows of the table, but for their own codes."""
     spellings = []
     rows = table[["level", "code", "name", "english"]].to_numpy(object).tolist()
     for place, (level, code, name, english) in zip(table.index.tolist(), rows, strict=True):
-        spellings += [(text, place, CURRENT) for text in (code, name, english) if text]
+        spellings += [(text, place, CURRENT) for text in (name, english) if text]
         if name and english:
             spellings += [(t, place, r) for t, r in _other_spellings(level, code, name, english)]
     return spellings
 
 
+def _codes(table: pd.DataFrame) -> list[Spelling]:
+    return [(code, place, CURRENT) for place, code in table["code"].items()]
+
+
+def _village_codes(villages: pd.DataFrame) -> list[Spelling]:
+    """Return the villages' codes, also as the statistics agency writes them."""
+    named = villages[(villages["name"] != "") & (villages["english"] != "")]
+    return _codes(villages) + [
+        (seven_digits(code[:8]) + code[8:], place, FORMER) for place, code in named["code"].items()
+    ]
+
+
 def _spellings(table: pd.DataFrame, promoted: np.ndarray) -> list[Spelling]:
     """Return every spelling of the places above villages. ``promoted`` towns are now districts."""
-    spellings = _own_spellings(table)
+    spellings = _codes(table) + _names(table)
     for place, name in table["name"][promoted].items():
         spellings += [(name[:-1] + end, place, FORMER) for end in "市鎮鄉"]
     by_code = dict(zip(table["code"].tolist(), table.index.tolist(), strict=True))
@@ -140,7 +152,10 @@ def taiwan() -> Places:
     promoted = np.concatenate([districts, *(parts[county] for county in mergers)])
     is_village = table["level"] == "village"
     spellings = partial(_spellings, table[~is_village], promoted)
-    villages = DeferredSpellings(_VILLAGE_END, lambda: _own_spellings(table[is_village]))
+    villages = [
+        DeferredSpellings(_VILLAGE_CODE, lambda: _village_codes(table[is_village])),
+        DeferredSpellings(_VILLAGE_NAME, lambda: _names(table[is_village])),
+    ]
     fillers = table.index[table["name"] == ""].tolist()
     return Places(
         LEVELS, LONLAT, table, _shapes, spellings, HEADERS, parts, mergers, fillers, villages

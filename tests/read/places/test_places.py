@@ -165,9 +165,9 @@ def test_overlapping_regions_are_reported(project):
 
 
 def test_every_spelling_of_a_village_is_known_as_one_that_needs_the_villages():
-    deferred = taiwan().deferred
-    keys = gazetteer._keys([text for text, *_ in deferred.spellings()])
-    assert [key for key in keys if not deferred.pattern.search(key.lstrip("0"))] == []
+    for deferred in taiwan().deferred:
+        keys = gazetteer._keys([text for text, *_ in deferred.spellings()])
+        assert [key for key in keys if not deferred.pattern.search(key.lstrip("0"))] == []
 
 
 def test_a_village_is_found_after_towns_were_looked_up_without_the_villages():
@@ -178,6 +178,6 @@ def test_a_village_is_found_after_towns_were_looked_up_without_the_villages():
 
 
 def test_names_indexed_together_get_the_keys_that_they_get_alone():
-    texts = [text for text, *_ in taiwan().spellings() + taiwan().deferred.spellings()]
+    texts = [text for one in (taiwan(), *taiwan().deferred) for text, *_ in one.spellings()]
     texts += ["臺灣省雲林縣", "台南 市", "10.0", "Ｘ(註1)", "'09007", "Da’an Dist.", "a" * 200, ""]
     assert gazetteer._keys(texts) == list(map(gazetteer._key, texts))
