@@ -74,6 +74,11 @@ class Project:
         return self.diagnostics.warnings
 
     @property
+    def program(self) -> Path | None:
+        """The full path of the program that the config's ``engine`` names, if it names one."""
+        return self.programs.get("engine")
+
+    @property
     def title(self) -> str:
         return self.config.title or self.file.path.stem
 
