@@ -16,7 +16,7 @@ from gridemis.dispersion.local_coordinates import outlines_of
 from gridemis.dispersion.release import Release, Ring, as_ring
 from gridemis.dispersion.spec import DispersionKeys
 from gridemis.inventory.parameters import Array
-from gridemis.messages import Phrase, message
+from gridemis.messages import message
 from gridemis.profiles.vertical import fires, layer_fractions, plume_rise
 
 # The columns in which a row may describe its own release, and those that name it.
@@ -213,8 +213,7 @@ def _label(row: _Row) -> str:
     """A row's facility, stack and incident, or else its file and number."""
     if label := " ".join(filter(None, (getattr(row, column, "") for column in LABEL_COLUMNS))):
         return label
-    unnamed = message("dispersion.unnamed_row", file=row.file, row=row.row)
-    return Phrase(unnamed.english, unnamed.chinese)
+    return message("dispersion.unnamed_row", file=row.file, row=row.row).as_phrase()
 
 
 def discrete_releases(

@@ -225,19 +225,28 @@ class Footprint:
         weights = np.resize(self.weather.mean_weights(self.removal.outputs), plume.outputs)
         return sums * weights[:, None, None]
 
+    @cached_property
+    def _is_far(self) -> np.ndarray:
+        """Which of the `_nodes` get their means from `DistantCells`, which needs AERMOD's plume."""
+        offsets_m = self._nodes[1] @ self.steps_m
+        return is_distant(offsets_m, self.steps_m) & (self.setup.spec.formulation == "aermod")
+
+    @cached_property
+    def _near_plume(self) -> Plume:
+        """The plume at the other nodes. While it lives, others share its weather's profiles."""
+        return self.plume_at(self._nodes[1][~self._is_far])
+
     def _annual_at_nodes(self) -> np.ndarray:
-        """The `annual_values` at the `_nodes`. AERMOD's plume has a quicker way to distant ones."""
+        """The `annual_values` at all the `_nodes`."""
         _, points = self._nodes
-        offsets_m = points @ self.steps_m
-        is_far = is_distant(offsets_m, self.steps_m) & (self.setup.spec.formulation == "aermod")
-        plume = self.plume_at(points[~is_far])
-        near = self.annual_values(plume, int(np.count_nonzero(~is_far)))
+        is_far = self._is_far
+        near = self.annual_values(self._near_plume, int(np.count_nonzero(~is_far)))
         if not is_far.any():
             return near
         values = np.empty((*near.shape[:-1], len(points)))
         values[..., ~is_far] = near
         # These sums hold no hourly values, so their chunks are as long as those of one receptor.
-        distant = DistantCells(plume, self.steps_m, offsets_m[is_far])
+        distant = DistantCells(self._near_plume, self.steps_m, points[is_far] @ self.steps_m)
         values[..., is_far] = self.annual_values(distant, 1)
         return values
 

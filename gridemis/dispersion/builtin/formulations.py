@@ -62,6 +62,11 @@ def plume_in(
             urban_population=spec.urban_population,
         )
 
+    inert = plume_with(0.0)
     if not removal.daytime_decay_s:
-        return plume_with(0.0)
-    return DecayingPlume(plume_with(0.0), plume_with(PROBE_S1), weather["daylight"] > 0)
+        return inert
+    daylight = weather["daylight"]
+    # AERMOD's area gives both decays in one pass.
+    if isinstance(inert, AermodPlume) and release.kind == "area":
+        return DecayingPlume(inert, [inert.with_probe(PROBE_S1 * daylight)], daylight > 0)
+    return DecayingPlume(inert, [inert, plume_with(PROBE_S1)], daylight > 0)
