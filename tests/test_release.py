@@ -4,6 +4,7 @@ import inspect
 import json
 import runpy
 import shutil
+import tomllib
 
 import geopandas as gpd
 import numpy as np
@@ -74,6 +75,11 @@ def test_the_public_names_and_their_arguments():
     assert issubclass(gridemis.InputError, ValueError) and gridemis.InputError("a").problems == [
         "a"
     ]
+
+
+def test_the_package_and_its_metadata_state_one_version():
+    metadata = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    assert metadata["project"]["version"] == gridemis.__version__
 
 
 def test_each_stages_result_has_its_attributes():
