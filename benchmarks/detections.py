@@ -1,14 +1,17 @@
 """A year of made-up fire detections on a million cells, beside pandas reading their CSV."""
 
+import json
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import rasterio
 import shapely
+from rasterio.transform import from_origin
 
-from benchmarks.timing import best_costs, best_times, row, run_of
+from benchmarks.timing import best_costs, best_times, cost, row, run_of
 
 CRS = "+proj=lcc +lat_1=24 +lat_2=32 +lat_0=28 +lon_0=78 +R=6370000"
 SIDE_M = 1_000_000
@@ -78,10 +81,25 @@ def commands(folder: Path) -> list[list]:
     return runs
 
 
+def _within_cropland(folder: Path, run: list) -> list:
+    """Return a command like ``run``, but within 100 million pixels of which a third are fields."""
+    patches = np.random.default_rng(0).integers(1, 4, (2500, 2500), np.uint8)
+    layout = {"width": 10_000, "height": 10_000, "count": 1, "dtype": "uint8", "tiled": True}
+    place = {"crs": "EPSG:4326", "transform": from_origin(72.5, 33, 0.0011, 0.001)}
+    with rasterio.open(folder / "cover.tif", "w", compress="lzw", **layout, **place) as raster:
+        raster.write(patches.repeat(4, axis=0).repeat(4, axis=1), 1)
+    config = json.loads(run[3].read_text())
+    config["surrogates"]["fields"] = {"file": "cover.tif", "classes": [1]}
+    config["surrogates"]["seen"]["within"] = "fields"
+    return run_of(folder / "within", config)
+
+
 def main() -> None:
     with TemporaryDirectory() as name:
         folder = Path(name)
-        tenth, whole = best_costs(commands(folder), rounds=2)
+        runs = commands(folder)
+        tenth, whole = best_costs(runs, rounds=2)
+        within = cost(_within_cropland(folder, runs[-1]))
         reading = {"csv": lambda: pd.read_csv(folder / f"fires_{COUNTS[-1]}.csv")}
         read_s = best_times(reading, rounds=3)["csv"]
     growth = whole.seconds / tenth.seconds
@@ -90,4 +108,7 @@ def main() -> None:
         whole,
         f"pandas reads their CSV in {read_s:.1f} s; {growth:.1f}× the time of a tenth of them",
         {"5× + 5 s": whole.seconds < 5 * read_s + 5, "2 GB": whole.gb < 2, "12×": growth <= 12},
+    )
+    row(
+        "the same, `within` 100 million pixels of land cover †", within, "", {"2 GB": within.gb < 2}
     )

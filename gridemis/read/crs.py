@@ -143,7 +143,9 @@ def _leg(source: CRS, target: CRS) -> Transform:
 
     PROJ is slow to find a way between two datums. With no shift, the way there serves back too.
     """
-    if source.is_projected and target == LONLAT and needs_no_shift(source):
+    # A file spells lon/lat in its own way, which the cache would take for another CRS.
+    source, target = (LONLAT if crs == LONLAT else crs for crs in (source, target))
+    if source.is_projected and target is LONLAT and needs_no_shift(source):
         there = _transformer(target, source)
         if there.has_inverse:
             return partial(there.transform, direction="INVERSE")

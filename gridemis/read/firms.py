@@ -293,4 +293,5 @@ def read_firms(file: InputFile, needs_power: bool) -> pd.DataFrame:
         "is_archive": _each_text(columns["version"], lambda text: "RT" not in text.upper()) > 0,
     }
     cells.problems.raise_any()
-    return pd.DataFrame(detections).assign(time=(minutes.astype(np.int64) * 60).astype("M8[s]"))
+    detections["time"] = (minutes.astype(np.int64) * 60).astype("M8[s]")
+    return pd.DataFrame(detections, copy=False)

@@ -81,7 +81,9 @@ def _dbf_encoding(path: Path, name: str, expected: Sequence[str]) -> str:
     # After the first 32 bytes, each column has 32 bytes that begin with its name.
     texts = [raw[at : at + 11].partition(b"\0")[0] for at in range(32, start - 31, 32)]
     records = raw[start : start + (len(raw) - start) // max(width, 1) * width]
-    texts += [text for text in dict.fromkeys(re.split(rb"[ \0]+", records)) if not text.isascii()]
+    if not records.isascii():
+        words = dict.fromkeys(re.split(rb"[ \0]+", records))
+        texts += [text for text in words if not text.isascii()]
     # A value that fills its field is cut off there, often in the middle of a character.
     unfinished = sum(text.decode(errors="replace")[:-1].count("\ufffd") > 0 for text in texts)
     is_ascii = all(text.isascii() for text in texts)

@@ -106,6 +106,8 @@ def _repeats(rows: pd.DataFrame) -> np.ndarray:
     is_repeat = np.zeros(len(rows), bool)
     is_repeat[archive_first] = keys.iloc[archive_first].duplicated()
     origin = 2 * rows["file"] + rows["is_archive"]
+    if origin.min() == origin.max():
+        return is_repeat
     by_day = origin.groupby([rows["satellite"], rows["time"].dt.floor("D")])
     is_shared = (by_day.transform("min") < by_day.transform("max")) & ~is_repeat
     for _, of_satellite in rows[is_shared].groupby("satellite"):

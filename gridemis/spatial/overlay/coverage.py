@@ -57,16 +57,17 @@ class _Covered(NamedTuple):
 
 
 def _is_small_job(rings: Rings, columns: int, rows: int, steps_each: float) -> bool:
-    """Tell whether some rings have few points, and their shapes' boxes hold few cells."""
+    """Tell whether some rings have few points, and hold and cross few cells."""
     if not is_small(steps_each * len(rings.xy)):
         return False
     starts = rings.offsets[np.flatnonzero(np.diff(rings.owners, prepend=-1))]
+    x, y = (v.clip(0, size) for v, size in zip(rings.xy.T, (columns, rows), strict=True))
     width, height = (
-        np.ceil(np.maximum.reduceat(v, starts).clip(0, size))
-        - np.floor(np.minimum.reduceat(v, starts).clip(0, size))
-        for v, size in zip(rings.xy.T, (columns, rows), strict=True)
+        np.ceil(np.maximum.reduceat(v, starts)) - np.floor(np.minimum.reduceat(v, starts))
+        for v in (x, y)
     )
-    return is_small(steps_each * (len(rings.xy) + (width * height).sum()))
+    crossings = np.abs(np.diff(x)).sum() + np.abs(np.diff(y)).sum()
+    return is_small(steps_each * (len(x) + max((width * height).sum(), crossings)))
 
 
 def _cover_by_cutting(rings: Rings, count: int, columns: int, rows: int) -> _Covered:

@@ -25,7 +25,7 @@ from gridemis.spatial.overlay.validity import surely_valid
 from gridemis.spatial.sparse_shares import matrix
 
 # Tiles are sized to hold about this many of the zones' corners each.
-_CORNERS_PER_TILE = 4
+_CORNERS_PER_TILE = 12
 _MOST_TILES = 1_000_000
 # A small polygon that is this large after reprojection has been torn at a seam of the CRS.
 _TORN_M = 10 * EDGE_STEP_M

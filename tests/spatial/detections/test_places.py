@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+import shapely
 from numpy.testing import assert_allclose
+from pyproj import Transformer
 
 from detection_support import WEST_ONLY, by_day, fire, firms, left_out, seen_run
-from gridemis.spatial.detections import selection
+from gridemis import Grid
+from gridemis.spatial.detections import pixels, selection
 from support import box, refused
 
 WEST = "town,pollutant,tonnes\nWest,PM2.5,100\n"
@@ -53,6 +56,17 @@ def test_within_shares_a_pixel_across_a_border_by_the_fields_on_each_side(projec
     paddy = project.layer("paddy.gpkg", [box(1.95, 0, 2.15, 1)])
     seen_run(project, [fire(2, 0.5)], {"within": "paddy"}, surrogates={"paddy": paddy})
     assert project.table("detections")["detections"].tolist() == [0.25, 0.75]
+
+
+def test_the_straight_sides_of_the_widest_pixel_lie_within_the_stated_bound():
+    # At 45° north, 4.8 km are 0.061° of longitude. The bound is L² tan(latitude) / 8R.
+    west, south, east, north = 15, 45, 15.061, 45.018
+    grid = Grid(32633, (0, 0), 1000, 1, 1)
+    [pixel] = pixels._pixel_shapes(np.array([[west], [south], [east], [north]]), grid)
+    outline = shapely.segmentize(shapely.box(west, south, east, north), 0.001)
+    to_grid = Transformer.from_crs(4326, 32633, always_xy=True).transform
+    true = shapely.transform(outline, to_grid, interleaved=False)
+    assert shapely.hausdorff_distance(pixel, true) == pytest.approx(4800**2 / 8 / 6.371e6, 0.02)
 
 
 def test_more_detections_than_the_limit_are_refused(project, monkeypatch):

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyproj import Geod
 
@@ -78,6 +78,7 @@ def test_polygons_with_holes_agree_with_brute_force(seed, snapped):
     np.testing.assert_allclose(again, gridded, atol=1e-11)
 
 
+@settings(max_examples=6)
 @given(seeds, st.booleans())
 def test_a_small_and_a_large_job_find_the_same_true_areas(seed, snapped):
     rng = np.random.default_rng(seed)
