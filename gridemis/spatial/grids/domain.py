@@ -52,6 +52,8 @@ def ioapi_header(dataset: Any, where: str) -> dict[str, Any]:
     keys = (*PROJECTION_KEYS, *GRID_KEYS)
     if absent := [key for key in keys if not isinstance(stored.get(key), int | np.number)]:
         raise InputError(f"{where}: lacks {listing(absent)}. Name an I/O API file.")
+    if damaged := [key for key in keys if not np.isfinite(stored[key])]:
+        raise InputError(f"{where}: its {listing(damaged)} is no number. Make the file again.")
     return {key: int(stored[key]) if key in INTEGER_KEYS else float(stored[key]) for key in keys}
 
 
