@@ -52,7 +52,7 @@ class _BoundaryLayer:
         self.row = np.where(weather.valid, np.cumsum(weather.valid) - 1, -1)
         kept_by_others = sum(layer.kept_hours for layer in list(_boundary_layers.values()))
         has_room = kept_by_others + len(self.scales) <= _MOST_KEPT_HOURS
-        self.kept_hours = len(self.scales) if has_room else 0
+        self.kept_hours: int = len(self.scales) if has_room else 0
         self._values = np.empty((THETA, self.kept_hours, LEVELS), SINGLE)
         self._is_kept = np.zeros(self.kept_hours, bool)
 

@@ -91,8 +91,9 @@ def draughts_m_s(sigma_w_m_s: float, wstar_m_s: float, share: float) -> tuple[fl
     w1/(w1 − w2), have the variance σw² and the skewness K (Weil, Corio and Brower 1997).
     """
     skew = 5 / 13 * 0.125 * share * (wstar_m_s / sigma_w_m_s) ** 3
-    root = math.sqrt(skew * skew + 0.8)
-    return sigma_w_m_s / 2.0 * (skew + root), sigma_w_m_s / 2.0 * (skew - root)
+    up = skew + math.sqrt(skew * skew + 0.8)
+    # The two brackets multiply to −0.8. Their difference would round to 0 where σw is very small.
+    return sigma_w_m_s / 2.0 * up, sigma_w_m_s / 2.0 * -0.8 / up
 
 
 @formula

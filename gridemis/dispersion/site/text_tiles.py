@@ -5,6 +5,7 @@ Taiwan's Air Quality Modeling Support Center publishes AERMOD's terrain in this 
 """
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -32,6 +33,8 @@ _HEADINGS = {
     "hill": r"z?hill(height)?|山丘高度?",
 }
 _HEADING = re.compile(r"([^\s(\[]+)\s*(?:[(\[]([^)\]]*)[)\]])?")
+# A raster's export may list the nodes at sea, with NaN for their heights.
+_HAS_NO_HEIGHT = re.compile(r"(?i)\s*[-+.\de]+\s+[-+.\de]+(\s+-?nan){1,2}\s*$")
 _SEPARATORS = str.maketrans(',;"', "   ")
 
 
@@ -93,6 +96,13 @@ def _read_header(lines: Sequence[str], name: str) -> tuple[list[int], str]:
     return [position for position, _ in columns.values()], min(units, default="")
 
 
+def _in_plain_characters(lines: Sequence[str]) -> list[str]:
+    """The lines with no full-width digits or brackets, and with blanks between their fields."""
+    text = unicodedata.normalize("NFKC", "\n".join(lines))
+    # Excel may name its separator in a first line.
+    return re.sub(r'^"?sep=.*', "", text).translate(_SEPARATORS).split("\n")
+
+
 def _is_comment(line: str) -> bool:
     return line.lstrip()[:1] in ("", "#", "*")
 
@@ -137,12 +147,12 @@ def read_text_tile(file: InputFile) -> TextTile:
     """Read a tile. Its nodes may come in any order, and those at sea may be left out."""
     name = file.name
     all_lines = fortran.text_lines(file)
-    plain_lines = "\n".join(all_lines).translate(_SEPARATORS).split("\n")
+    plain_lines = _in_plain_characters(all_lines)
     numbered = (n for n, line in enumerate(plain_lines) if re.match(r"\s*[-+.\d]", line))
     first = next(numbered, len(plain_lines))
     order, units = _read_header(plain_lines[:first], name)
     body = enumerate(plain_lines[first:], first + 1)
-    lines = {n: line for n, line in body if not _is_comment(line)}
+    lines = {n: line for n, line in body if not (_is_comment(line) or _HAS_NO_HEIGHT.match(line))}
     if not lines:
         raise InputError(f"{name}: holds no nodes. {_LAYOUT}")
     order = order or [0, 1, 2, 3][: max(len(lines[min(lines)].split()), 3)]

@@ -80,6 +80,12 @@ _RANGES = {
     "pressure_hpa": (0, 9999),
     "cloud_tenths": (0, 99),
 }
+# AERMOD has no upper limit for these, but AERMET cannot write so large a value in its columns.
+_IMPOSSIBLE_FROM = {
+    "wstar_m_s": ("convective velocity", 100),
+    "gradient_k_m": ("temperature gradient", 100),
+    "roughness_m": ("roughness length", 100),
+}
 # The options of the header that change AERMOD's equations.
 _DECIDING_OPTIONS = {ADJUSTED_USTAR, "BULKRN"}
 
@@ -135,6 +141,12 @@ def _read_fields(lines: Sequence[str], name: str, first_year: int) -> pd.DataFra
     if (is_short := np.isnan(fields["air_k"])).any():
         where = at_rows(name, np.array(rows)[is_short].tolist())
         raise InputError(f"{where}: ends before the temperature. Name AERMET's surface file.")
+    is_used = _is_sound(fields)
+    for column, (what, most) in _IMPOSSIBLE_FROM.items():
+        is_read = is_used & (fields["obukhov_m"] < 0) if column in _CONVECTIVE else is_used
+        if (is_wrong := is_read & (fields[column] >= most)).any():
+            where = at_rows(name, np.array(rows)[is_wrong].tolist())
+            raise InputError(f"{where}: its {what} is impossible. Check that no field is lacking.")
     return pd.DataFrame(fields, hour_starts(year, month, day, hour, rows, name, first_year))
 
 

@@ -46,8 +46,7 @@ def _levels(dataset: Any, name: str) -> Levels:
     keys = ("VGTYP", "VGTOP", "VGLVLS")
     if absent := [key for key in keys if not isinstance(stored.get(key), np.number | np.ndarray)]:
         raise InputError(f"{name}: lacks {listing(absent)}. {_FIX}")
-    edges = tuple(np.ravel(stored["VGLVLS"]).tolist())
-    return Levels(int(stored["VGTYP"]), float(stored["VGTOP"]), edges)
+    return Levels.checked(name, *(stored[key] for key in keys))
 
 
 def _time(day: int, clock: int) -> datetime | None:

@@ -23,6 +23,8 @@ from gridemis.spatial.grids.grid import Grid
 MOST_FILES = 100_000
 # With an adaptive time step, WRF writes a record up to a step after its hour.
 _ON_THE_HOUR = timedelta(minutes=5)
+# No pressure in Pa or height in m is as large as this, but a fill value is.
+_LARGEST_LEVEL = 1e6
 
 
 class Quantity(NamedTuple):
@@ -52,6 +54,14 @@ class Levels(NamedTuple):
     kind: int
     top: float
     edges: tuple[float, ...]
+
+    @classmethod
+    def checked(cls, name: str, kind: Any, top: Any, edges: Any) -> "Levels":
+        """The levels that a file states, which must be finite numbers."""
+        values = [np.ravel(value) for value in (kind, top, edges)]
+        if not all(len(value) and (abs(value) < _LARGEST_LEVEL).all() for value in values):
+            raise InputError(f"{name}: its vertical coordinate is damaged. Make the file again.")
+        return cls(int(values[0][0]), float(values[1][0]), tuple(values[2].tolist()))
 
 
 class Cells(NamedTuple):

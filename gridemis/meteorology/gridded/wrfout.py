@@ -51,7 +51,7 @@ def _levels(dataset: Any, name: str) -> Levels:
     if not dataset["Times"].size:
         raise InputError(f"{name}: holds no record. Leave it out.")
     edges = np.atleast_2d(dataset["ZNW"][:])[0]
-    return Levels(_WRF_SIGMA, float(np.ravel(dataset["P_TOP"][:])[0]), tuple(edges.tolist()))
+    return Levels.checked(name, _WRF_SIGMA, np.ravel(dataset["P_TOP"][:])[:1], edges)
 
 
 def _domain(dataset: Any) -> dict[str, str]:

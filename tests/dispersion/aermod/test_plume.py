@@ -208,6 +208,11 @@ def test_the_two_draughts_have_no_mean_and_the_right_variance_and_skewness():
     assert moments == pytest.approx([0, 1.2**2, 0.125 * 2.0**3])
 
 
+def test_the_downdraughts_keep_a_speed_where_a_sensor_reads_almost_no_turbulence():
+    up, down = spreads.draughts_m_s.plain(np.float32(0.02), np.float32(2), np.float32(1))
+    assert up * down == pytest.approx(-0.2 * 0.02**2, rel=1e-4)
+
+
 @pytest.mark.parametrize("name", ["stack", "jet", "volume"])
 @pytest.mark.parametrize("height_m", [0, 30])
 def test_a_table_in_distance_gives_what_each_receptor_gets_alone(name, height_m):

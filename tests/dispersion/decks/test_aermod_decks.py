@@ -275,6 +275,26 @@ def test_what_the_engine_lacks_is_refused_by_name(project, changes, words):
     assert {path.name for path in project.folder.iterdir()} == {"a.inp", "w.sfc", "my mast.pfl"}
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("400 12 2", "400 1e29 2", "1e+29 is too large"),
+        ("POINT 0 0", "POINT 0 -1e20", "1e+20 m is no place"),
+        ("DISCCART 2000", "DISCCART 2e9", "2e+09 m is no place"),
+    ],
+)
+def test_a_number_beyond_all_reason_is_refused(project, old, new, words):
+    with refused("a.inp", words):
+        run(project, old, new)
+
+
+def test_an_impossible_scale_in_the_surface_file_is_refused(project):
+    deck = written(project, days=1)
+    project.write("w.sfc", (project.folder / "w.sfc").read_text().replace(" 1.6 ", " 1e6 ", 1))
+    with refused("w.sfc, row 10", "convective velocity"):
+        read_deck(deck)
+
+
 WORDS = ["0", "-1", "1e29", "nan", "S1", "ALL", "LINE", "FLAT", "FEET", "3*", "", '"', "\n"]
 
 

@@ -133,6 +133,7 @@ NODES = [(0, 0, 10, 10), (100, 0, 20, 700), (0, 100, 30, 500), (100, 100, 60, 80
         ("x yy terrain hill\r\n", "{x}\t{y}\t{z}\t{hill}\r", 1),
         ("# Made up\nY,X,hill (ft),terrain (ft)\n", "{y},{x},{hill},{z}", 0.3048),
         ("# y x terrain(ft) hill(ft)\n", "{y} {x} {z} {hill}", 0.3048),
+        ("sep=;\nX;Y;高程（FT）;hill（FT）\n0;0;NaN;NaN\n", "{x};{y};{z};{hill}", 0.3048),
     ],
 )
 def test_a_text_tile_gives_the_hill_of_its_nearest_node(project, header, line, scale):

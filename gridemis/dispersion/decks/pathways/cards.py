@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,6 +18,8 @@ _MOST_REPEATS = 10_000
 _WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 # An elevation outside this range is a code for "missing", such as AERMAP's −9999.
 _ELEVATION_RANGE_M = (-500, 9000)
+# No map of the Earth has a coordinate beyond this, even with a zone's number before its easting.
+_FARTHEST_M = 1e8
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,11 @@ class Card:
             if not low_m <= value * metres_per_unit <= high_m:
                 raise self.error(f"{value:g} is no elevation. Give the ground's, above the sea.")
         return [value * metres_per_unit for value in values]
+
+    def check_on_earth(self, metres: Iterable[float]) -> None:
+        """Refuse coordinates or heights that are too large for any map, and for the kernels."""
+        if (farthest_m := max(map(abs, metres), default=0)) > _FARTHEST_M:
+            raise self.error(f"{farthest_m:g} m is no place on Earth. Correct it.")
 
     def part(self, start: int, stop: int) -> "Card":
         """The card with only some of its words."""

@@ -77,9 +77,13 @@ class ReceptorPathway:
         return self.sources[name].position
 
     def _add(
-        self, card: Card, places: np.ndarray, heights: Mapping[str, list[float]], name: str = ""
+        self,
+        card: Card,
+        places: list[list[float]],
+        heights: Mapping[str, list[float]],
+        name: str = "",
     ) -> None:
-        """Add receptors. ``heights`` has their values for some of `_HEIGHTS`."""
+        """Add receptors at some (x, y). ``heights`` has their values for some of `_HEIGHTS`."""
         elevations, hills, flagpoles = (heights.get(key, []) for key in _HEIGHTS)
         if self.flagpole_m is None and any(flagpoles):
             raise card.error("its heights need CO FLAGPOLE. Add that, or remove them.")
@@ -97,7 +101,9 @@ class ReceptorPathway:
             for values in (elevations, hills)
         )
         flagpoles = flagpoles or [self.flagpole_m or 0.0] * count
-        self.rows += zip(*places.T.tolist(), *ground_m, flagpoles, strict=True)
+        x, y = zip(*places, strict=True)
+        card.check_on_earth((*x, *y, *flagpoles))
+        self.rows += zip(x, y, *ground_m, flagpoles, strict=True)
         self.networks += [name] * count
 
     def _named_heights(self, numbers: list[float]) -> dict[str, list[float]]:
@@ -113,20 +119,22 @@ class ReceptorPathway:
         if card.keyword in _NETWORK_KEYWORDS:
             self._take_network(card)
             return
-        is_polar = card.keyword != "DISCCART"
-        centre = self._centre(card, card.word(0, "the source")) if is_polar else np.zeros(2)
+        most = 5 if self.dialect.is_aermod else 4
+        if card.keyword == "DISCCART":
+            x, y, *rest = card.numbers(0, 2, most)
+            self._add(card, [[x, y]], self._named_heights(rest))
+            return
+        centre = self._centre(card, card.word(0, "the source"))
         if card.keyword == "BOUNDARY":
             self._boundary += card.numbers(1)
             if len(self._boundary) == len(RING_BEARINGS_DEG):
-                self._add(card, centre + _polar(np.array(self._boundary), RING_BEARINGS_DEG), {})
+                ring = centre + _polar(np.array(self._boundary), RING_BEARINGS_DEG)
+                self._add(card, ring.tolist(), {})
                 self._boundary = []
             return
-        most = 5 if self.dialect.is_aermod else 4
-        first, second, *rest = card.numbers(1 if is_polar else 0, 2, most)
-        place = (
-            _polar(np.array(first), np.array(second)) if is_polar else np.array([[first, second]])
-        )
-        self._add(card, centre + place, self._named_heights(rest))
+        distance_m, degrees, *rest = card.numbers(1, 2, most)
+        place = centre + _polar(np.array(distance_m), np.array(degrees))
+        self._add(card, place.tolist(), self._named_heights(rest))
 
     def _take_network(self, card: Card) -> None:
         keywords = _NETWORK_KEYWORDS[card.keyword]
@@ -144,7 +152,7 @@ class ReceptorPathway:
         elif keyword == "END":
             name = self.network
             self.network = ""
-            places = self._network_places(card, name)
+            places = self._network_places(card, name).tolist()
             self._add(card, places, {key: self._by_row(card, key, name) for key in _HEIGHTS}, name)
         elif keyword == "XYINC":
             axes = card.numbers(start, 6, 6)

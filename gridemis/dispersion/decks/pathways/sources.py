@@ -40,6 +40,10 @@ _TYPES = {
 }
 # AERMOD takes an hourly rate of this or less as a code for "missing".
 _MISSING_RATE = -90
+# No real source comes near these, and the kernels' single precision overflows far beyond them. A
+# stack's is in m, K or m/s.
+_LARGEST_OF_STACK = 1e4
+_LARGEST_SIZE_M = 1e6
 _HOURLY_FIELDS = ("year", "month", "day", "hour", "id", "rate", "gas_k", "exit_m_s")
 KEYWORDS = (
     "LOCATION",
@@ -149,12 +153,16 @@ class DeckSource:
         signed = {"POINT": 0, "AREA": 2}.get(self.kind)
         if min(height, *(value for i, value in enumerate(size) if i != signed)) < 0:
             raise self.error("a height, size or speed is below zero. Correct it.")
+        largest = max(map(abs, [height, *size]))
+        if largest > (_LARGEST_OF_STACK if self.kind == "POINT" else _LARGEST_SIZE_M):
+            raise self.error(f"{largest:g} is too large a height, size or speed. Correct it.")
         if self.kind == "POINT":
             gas_k, velocity_m_s, diameter_m = size
             return Release("point", height, gas_k, velocity_m_s, diameter_m)
         if self.kind == "VOLUME":
             return Release("volume", height, sigma_y_m=size[0], sigma_z_m=size[1])
         corners, sigma_z = self._outline(size)
+        self.card.check_on_earth(corners.flat)
         if not (shape := shapely.Polygon(corners.round(6))).is_valid or not shape.area > 0:
             raise self.error("its outline has no area, or crosses itself. Correct its corners.")
         return Release("area", height, sigma_z_m=sigma_z, outlines=(as_ring(corners),))
@@ -255,6 +263,10 @@ def _hourly_values(
     if is_stack and (is_backward := (exit_m_s < 0) & ~is_blank).any():
         where = at_rows(file, lines.index[is_backward].tolist())
         raise InputError(f"{where}: the speed is below zero. Correct it.")
+    is_absurd = (np.fmax(abs(gas_k), exit_m_s) > _LARGEST_OF_STACK) & ~is_blank
+    if is_stack and is_absurd.any():
+        where = at_rows(file, lines.index[is_absurd].tolist())
+        raise InputError(f"{where}: the temperature or the speed is too large. Correct it.")
     values = np.where(is_blank, 0, [rate, gas_k, exit_m_s]).T
     by_hour = pd.DataFrame(values, times).reindex(weather.times)
     needed = by_hour if is_stack else by_hour.iloc[:, :1]
@@ -321,6 +333,7 @@ class SourcePathway:
             raise card.error("a FLAT source needs MODELOPT FLAT ELEV, without DFAULT. Add those.")
         count = 4 if kind == "LINE" else 2
         numbers = (card.part(0, -1) if source.is_flat else card).numbers(2, count, count + 1)
+        card.check_on_earth(numbers[:count])
         source.kind = kind
         source.position = np.array(numbers[:2])
         if kind == "LINE":
