@@ -37,8 +37,8 @@ from gridemis.spatial.scenarios import apply_rules
 
 Tables = dict[str, pd.DataFrame]
 # A thread that returns from a library waits so long for the other to give up the interpreter. The
-# writers return thousands of times, so Python's usual 5 ms would all but stop them.
-_SWITCH_INTERVAL_S = 1e-4
+# writers return thousands of times, so Python's usual 5 ms would add seconds.
+_SWITCH_INTERVAL_S = 5e-4
 
 
 def _allocation(result: StageResult) -> Allocation | None:

@@ -28,11 +28,10 @@ def text_width(text: str) -> float:
 
 def _lay_out(sheet: Worksheet, table: pd.DataFrame, head: Format) -> None:
     """Give a sheet its headings, their filters and the widths of its columns."""
-    for column, name in enumerate(table):
+    for column, (name, values) in enumerate(table.head(_MEASURED_ROWS).items()):
         sheet.write_string(0, column, str(name), head)
-        values = table[name].iloc[:_MEASURED_ROWS].tolist()
-        texts = [value for value in values if isinstance(value, str | Message)]
-        widest = max(text_width(str(text)) for text in [name, *texts])
+        texts = {str(value) for value in values.tolist() if isinstance(value, str | Message)}
+        widest = max(map(text_width, [str(name), *texts]))
         sheet.set_column(column, column, min(max(widest + 3, _NARROWEST), _WIDEST))
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
