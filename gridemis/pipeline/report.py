@@ -161,10 +161,14 @@ def _write_forms(content: ReportContent, result: Risk, folder: Path) -> None:
 def _second_thread() -> Iterator[Callable[..., Future[Any]]]:
     """Yield a function that queues a call for another thread, and returns its future."""
     pool = ThreadPoolExecutor(1)
+
+    def begin(work: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        return pool.submit(copy_context().run, work, *arguments)
+
     usual_interval = sys.getswitchinterval()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     try:
-        yield lambda *call: pool.submit(copy_context().run, *call)
+        yield begin
     finally:
         pool.shutdown(cancel_futures=True)
         sys.setswitchinterval(usual_interval)
