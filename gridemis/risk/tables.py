@@ -219,16 +219,15 @@ class RiskTables:
         labels = self.counter.receptors.describe(sites).drop(columns="kind")
         return pd.concat([labels, pd.DataFrame(columns)], axis=1)
 
-    @cached_property
-    def _air_and_deposition(self) -> dict[str, np.ndarray]:
-        """Each toxic's chronic µg/m³, and its dry and wet g/m² a year, as 3 × receptors."""
+    def _air_and_deposition(self, pollutant: str, receptors: list[int] | None = None) -> np.ndarray:
+        """A toxic's chronic µg/m³, and its dry and wet g/m² a year: 3 × all or some receptors."""
         responses = self.base_case.plain.chronic
-        outputs = {}
-        for pollutant in self.assessor.plan.media:
-            selectors = [{pollutant: output[:, None]} for output in np.eye(3)]
-            values = np.array([responses.values(selector) for selector in selectors])
-            outputs[pollutant] = values * self.assessor.coverage(selectors[0], CANCER)
-        return outputs
+        selectors = [{pollutant: output[:, None]} for output in np.eye(3)]
+        factors = np.hstack([responses.draws(selector) for selector in selectors])
+        coverage = self.assessor.coverage(selectors[0], CANCER)
+        if receptors is None:
+            return (responses.maps @ factors).T * coverage
+        return (responses.maps[receptors] @ factors).T * coverage[receptors]
 
     def media(self) -> pd.DataFrame:
         """Return media.csv: the highest, lowest and mean concentration in each medium.
@@ -238,11 +237,12 @@ class RiskTables:
         area_km2 = self.counter.area_km2
         rows = []
         for pollutant, media in self.assessor.plan.media.items():
-            if np.isnan(self._air_and_deposition[pollutant]).all():
+            outputs = self._air_and_deposition(pollutant)
+            if np.isnan(outputs).all():
                 continue
             for medium, unit in food_chain.UNITS.items():
                 with suppress(MissingPropertyError):
-                    values = media[medium] @ self._air_and_deposition[pollutant]
+                    values = media[medium] @ outputs
                     cells = values[: len(area_km2)]
                     mean = np.nan_to_num(cells) @ area_km2 / (np.isfinite(cells) @ area_km2)
                     rows.append(
@@ -264,9 +264,12 @@ class RiskTables:
         worst = {group: self._worst_receptor(group) for group in plan.exposure_factors}
         described = self.counter.receptors.describe(np.array(list(worst.values())))
         receptors = dict(zip(worst, described.to_dict("records"), strict=True))
+        outputs = {
+            name: self._air_and_deposition(name, list(worst.values())) for name in plan.media
+        }
         rows = []
         for group, pollutant, dose in plan.doses(None):
-            concentration = dose.medium @ self._air_and_deposition[pollutant][:, worst[group]]
+            concentration = dose.medium @ outputs[pollutant][:, list(worst).index(group)]
             per_unit = (dose.add, dose.ladd, dose.cancer_risk, dose.hazard_quotient)
             receptor = receptors[group]
             labels = (group, receptor["name"], pollutant, dose.pathway)
