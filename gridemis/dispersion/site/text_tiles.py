@@ -23,6 +23,9 @@ from gridemis.read.text import fold
 
 SUFFIXES = (".txt", ".dat", ".xyz", ".csv", ".grd", ".ter")
 _MOST_NODES = 200_000_000
+# One mistyped coordinate makes a huge grid. A small one may be as empty as a tile of sea is.
+_SMALL_GRID_NODES = 4_000_000
+_MOST_NODES_PER_LINE = 1000
 # A node may lie this share of a step from its place, since coordinates are rounded.
 _OFF_LATTICE = 0.05
 _LAYOUT = "Each line needs x, y, terrain and, if any line has it, hill."
@@ -169,6 +172,11 @@ def read_text_tile(file: InputFile) -> TextTile:
     shape = (int(row.max()) + 1, int(column.max()) + 1)
     fix = "Check that its nodes are evenly spaced, and split it into tiles."
     limits.enforce(name, shape[0] * shape[1], _MOST_NODES, "nodes in a regular grid", fix)
+    if shape[0] * shape[1] > max(_SMALL_GRID_NODES, _MOST_NODES_PER_LINE * len(x)):
+        raise InputError(
+            f"{name}: its {len(x):,} nodes lie on a grid of {shape[1]:,} × {shape[0]:,}, which is "
+            "nearly empty. Look for a mistyped x or y, or split it into tiles."
+        )
     maps = np.full((len(heights), *shape), np.nan, np.float32)
     values = np.clip(heights, -fortran.LARGEST, fortran.LARGEST).astype(np.float32)
     maps[:, row, column] = values

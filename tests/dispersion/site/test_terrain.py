@@ -179,3 +179,9 @@ def test_a_bare_zip_stands_for_its_raster_or_for_all_its_text_tiles(project):
             lines = [f"{west + x} {Y0 + y} {z} {hill}\n" for x, y, z, hill in NODES]
             archive.writestr(f"地形/{west}.txt", "".join(lines))
     assert surveyed(project, "tiles.zip", [150], [0])[0] == pytest.approx(15, abs=1e-3)
+
+
+def test_a_mistyped_coordinate_in_a_text_tile_is_refused_before_it_fills_the_memory(project):
+    lines = [f"{X0 + x} {Y0 + y} {z}\n" for x, y, z, _ in [*NODES, (0, 900_000_000, 5, 5)]]
+    with refused("tile.txt", "nearly empty", "mistyped"):
+        surveyed(project, project.write("tile.txt", "".join(lines)), [0], [0], crs=3826)
