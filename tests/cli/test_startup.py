@@ -25,7 +25,11 @@ FOR_WRITING = ["xarray", "pint", "netCDF4", "matplotlib", "jinja2", "xlsxwriter"
 
 
 @pytest.mark.parametrize(("command", "needless"), [("check", NEVER + FOR_WRITING), ("run", NEVER)])
-def test_the_starter_imports_no_library_that_it_does_not_need(tmp_path, command, needless):
+def test_the_starter_imports_no_library_that_it_does_not_need(
+    tmp_path, monkeypatch, command, needless
+):
+    # Weights that another test left in the cache would spare the run its raster.
+    monkeypatch.setenv("GRIDEMIS_CACHE", str(tmp_path / "cache"))
     write_starter(tmp_path)
     arguments = [sys.executable, "-c", COMMAND, command, tmp_path / "config.yaml"]
     printed = subprocess.check_output(arguments, cwd=ROOT)
