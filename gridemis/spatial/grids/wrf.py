@@ -127,7 +127,7 @@ def from_file(dataset: Any, where: str) -> tuple[Grid, dict[str, Any]]:
         cell = np.array([header["DX"], header["DY"]])
         middle = np.array(transform(LONLAT, crs)(header["CEN_LON"], header["CEN_LAT"]))
         # The centre is stored in single precision, and most domains are centred on a half cell.
-        nearest = np.round(middle / cell * 2) * cell / 2 if cell.all() else middle
+        nearest = np.round(middle / cell * 2) * cell / 2 if (cell > 1e-3).all() else middle
         if np.abs(nearest - middle).max() < _NOISE_M:
             middle = nearest
     grid = model_grid(where, crs, middle - cell * (columns, rows) / 2, cell, columns, rows)
