@@ -26,7 +26,7 @@ import numpy as np
 import pytest
 import xlwt
 
-from gridemis import InputError
+from gridemis import InputError, limits
 from gridemis.dispersion.decks.plotfile import read_plot
 from gridemis.dispersion.decks.reader import read_deck
 from gridemis.dispersion.decks.run import run_deck
@@ -628,7 +628,9 @@ def outcome(reader, folder, name, files):
 
 
 @pytest.mark.parametrize("target", TARGETS)
-def test_a_damaged_file_is_read_soundly_or_refused_clearly(project, target):
+def test_a_damaged_file_is_read_soundly_or_refused_clearly(project, target, monkeypatch):
+    # A few bytes of a sound ods file can repeat a row a million times, which takes its due memory.
+    monkeypatch.setattr(limits, "SHEET_CELLS", 500_000)
     (reader, cases, samples), seen, faults = TARGETS[target], Counter(), {}
     for name, files in samples:
         for file, text in files.items():

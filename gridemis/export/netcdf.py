@@ -1,8 +1,7 @@
 """Writing netCDF files, and reading our own back."""
 
+import io
 import math
-import os
-import re
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -41,13 +40,41 @@ def _writing(path: Path) -> Iterator[Path]:
     with plain_path(path, writing=True) as plain:
         try:
             yield plain
-        except (RuntimeError, OSError) as error:
-            # HDF5 gives the system's number for the cause, in the midst of much else.
-            if found := re.search(r"errno = (\d+)", str(error)):
-                raise OSError(int(found[1]), os.strerror(int(found[1])), str(path)) from error
-            if isinstance(error, OSError):
-                raise
+        except RuntimeError as error:
             raise OSError(0, str(error), str(path)) from error
+
+
+class _FileThatFailsLate(io.FileIO):
+    """An open file that keeps the first failure to write, and raises it only in `check`.
+
+    HDF5 cannot close a file after a write has failed, and may then crash the process.
+    """
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data).cast("B")
+        with self._keeping_failure():
+            while left:
+                left = left[super().write(left) :]
+        return memoryview(data).nbytes
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._keeping_failure():
+            super().truncate(size)
+        return size or 0
+
+    @contextmanager
+    def _keeping_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or error
+
+    def check(self, path: Path) -> None:
+        """Raise the failure, if there was one, as that of the file at this path."""
+        if self.failure:
+            raise OSError(self.failure.errno, self.failure.strerror, str(path))
 
 
 def _is_field(variable: xr.Variable) -> bool:
@@ -127,10 +154,12 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     """
     with _writing(path) as plain:
         _write_all_but_fields(dataset, plain)
-        with h5py.File(plain, "r+") as file:
-            for name, variable in dataset.variables.items():
-                if _is_field(variable):
-                    _store_field(variable, file[name])
+        with _FileThatFailsLate(plain, "r+") as stream:
+            with h5py.File(stream, "r+") as file:
+                for name, variable in dataset.variables.items():
+                    if _is_field(variable) and not stream.failure:
+                        _store_field(variable, file[name])
+            stream.check(path)
 
 
 def read_netcdf(path: Path) -> xr.Dataset:

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
+from zipfile import ZipFile
 
 import numpy as np
 import platformdirs
@@ -99,6 +100,15 @@ def _hash(key: Any) -> str:
     return digest.hexdigest()
 
 
+def _save_arrays(path: Path, arrays: list[np.ndarray], text: np.ndarray) -> None:
+    """Write an npz file. On a full disk, numpy 2.0's own savez would leave it open."""
+    named = {f"arr_{number}": array for number, array in enumerate(arrays)} | {"json": text}
+    with ZipFile(path, "w") as archive:
+        for name, array in named.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
 @dataclass(frozen=True)
 class _Store:
     """The cache's folder, and the size to which it is trimmed."""
@@ -127,8 +137,7 @@ class _Store:
         draft = self.folder / f"{uuid.uuid4().hex}.part"
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with draft.open("wb") as stream:
-                np.savez(stream, *arrays, json=np.frombuffer(text, np.uint8))
+            _save_arrays(draft, arrays, np.frombuffer(text, np.uint8))
             # On Windows, this fails while another run reads the same entry.
             with suppress(PermissionError):
                 draft.replace(self.folder / f"{name}.npz")

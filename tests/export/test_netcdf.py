@@ -37,14 +37,20 @@ def test_every_bit_comes_back_however_a_map_is_cut(dataset, tmp_path, monkeypatc
 
 
 def test_a_full_disk_is_told_in_the_systems_own_words(dataset, tmp_path, monkeypatch):
-    def fail(field, stored):
-        raise RuntimeError(
-            "Can't decrement id ref count (file write failed, errno = 28, buf = 0x1)"
-        )
+    resource = pytest.importorskip("resource")
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    write_header = netcdf._write_all_but_fields
 
-    monkeypatch.setattr(netcdf, "_store_field", fail)
-    with pytest.raises(OSError, match=r"No space left on device: .*a\.nc"):
-        write_netcdf(dataset, tmp_path / "a.nc")
+    def write_header_and_fill_the_disk(dataset, path):
+        write_header(dataset, path)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size, usual[1]))
+
+    monkeypatch.setattr(netcdf, "_write_all_but_fields", write_header_and_fill_the_disk)
+    with pytest.raises(OSError, match=r"File too large: .*a\.nc"):
+        try:
+            write_netcdf(dataset, tmp_path / "a.nc")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 
 
 def test_the_header_is_the_one_that_xarray_writes(dataset, tmp_path):
