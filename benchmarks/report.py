@@ -1,14 +1,17 @@
-"""The demo: as it is, cold, again after an edit, with parts left out, and with six stations."""
+"""The demo: as it is, cold, again after an edit, with parts left out, and with six stations.
 
+The last is compared with the demo of release 0.1, if FIRST_RELEASE names a checkout of that.
+"""
+
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.taiwan import EXAMPLES, SIX_PLACES, example, station
-from benchmarks.timing import Cost, cost, row, run_of
-
-# What the first release's demo took on the same computer. It had ISCST3's plume, and no decay.
-FIRST_RELEASE_S = 15
+from benchmarks.timing import Cost, best_times, cost, row, run_of
 
 
 def _first_run(folder: Path, config: dict, **environment: str) -> Cost:
@@ -51,11 +54,23 @@ def _round(folder: Path) -> dict[str, Cost]:
     }
 
 
+def _first_release_s(checkout: str, out: Path) -> float:
+    """The seconds of release 0.1's demo, once its kernels are compiled."""
+    command = [sys.executable, "-m", "gridemis", "demo", "--no-cache", "--out", str(out)]
+
+    def demo() -> None:
+        subprocess.run(command, cwd=checkout, check=True, capture_output=True)
+
+    return best_times({"demo": demo}, 3)["demo"]
+
+
 def main(rounds: int = 2) -> None:
     """Print the benchmark's rows."""
     with TemporaryDirectory() as name:
         costs = [_round(Path(name)) for _ in range(rounds)]
         size_mb = Path(name, "out", "report.html").stat().st_size / 1e6
+        checkout = os.environ.get("FIRST_RELEASE")
+        first_s = _first_release_s(checkout, Path(name, "first")) if checkout else None
     best = {key: min((one[key] for one in costs), key=lambda one: one.seconds) for key in costs[0]}
     ratios = {key: one.seconds / best["whole"].seconds for key, one in best.items()}
     added = 1 / ratios["no report"] - 1
@@ -76,9 +91,9 @@ def main(rounds: int = 2) -> None:
         beside = f"{ratios[key]:.2f}× the demo's time"
         row(f"the same, {work} †", best[key], beside, {goal: ratios[key] <= most})
     six = best["six stations"]
-    row(
-        "the same, with six stations †",
-        six,
-        f"{ratios['six stations']:.2f}× the demo's time",
-        {f"{2 * FIRST_RELEASE_S} s": six.seconds < 2 * FIRST_RELEASE_S, "2 GB": six.gb < 2},
-    )
+    beside = f"{ratios['six stations']:.2f}× the demo's time"
+    targets = {"2 GB": six.gb < 2}
+    if first_s:
+        beside += f", and {six.seconds / first_s:.1f}× that of release 0.1's demo"
+        targets["2× of 0.1's"] = six.seconds < 2 * first_s
+    row("the same, with six stations †", six, beside, targets)

@@ -30,7 +30,7 @@ _LEAST_FLUX = 1e-10
 _TRACE_OF_WARMTH_K = 1e-5
 # So many values, of so many hours at most, are worked out together in the processor's cache.
 _BATCH_VALUES = 64_000
-_MOST_BATCH_HOURS = 96
+_MOST_BATCH_HOURS = 384
 # A value from a table costs this share of one that is worked out alone.
 _TABLE_COST = 0.2
 # The profiles of so many hours are kept, of all the stations together. They take 1.7 kB each.

@@ -23,6 +23,8 @@ from gridemis.errors import InputError
 from gridemis.runtime.file_moves import patiently
 from gridemis.runtime.parallel import in_parallel
 
+_LONGER_CHUNKS_FOR_AERMOD = 5
+
 
 class _Statistic:
     """One request's value at each receptor, built up from the solver's chunks in their order.
@@ -178,7 +180,9 @@ def run_deck(deck: Deck) -> pd.DataFrame:
     if not deck.runs:
         return pd.DataFrame()
     layout = _layout(deck)
-    chunks = day_chunks(len(deck.weather), len(deck.receptors))
+    # Each call of AERMOD's plume has a fixed cost, which longer chunks spread over more hours.
+    longer = _LONGER_CHUNKS_FOR_AERMOD if deck.model == "aermod" else 1
+    chunks = day_chunks(len(deck.weather), len(deck.receptors) // longer)
     paths = [request.path for request in deck.requests if request.path]
     with _drafts([*paths, deck.listing]) as files:
         for request in deck.requests:
