@@ -265,7 +265,7 @@ TARGETS = {
 @pytest.mark.parametrize("target", TARGETS)
 def test_a_damaged_file_is_read_soundly_or_refused_clearly(project, target, monkeypatch):
     monkeypatch.setitem(test_fuzz.TARGETS, target, TARGETS[target])
-    test_fuzz.test_a_damaged_file_is_read_soundly_or_refused_clearly(project, target)
+    test_fuzz.test_a_damaged_file_is_read_soundly_or_refused_clearly(project, target, monkeypatch)
 
 
 @pytest.mark.parametrize(

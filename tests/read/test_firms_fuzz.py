@@ -33,4 +33,4 @@ def detections(folder, name):
 def test_a_damaged_firms_file_is_read_soundly_or_refused_clearly(project, monkeypatch):
     samples = test_fuzz.alone("fires.csv", VIIRS, MODIS)
     monkeypatch.setitem(test_fuzz.TARGETS, "firms", (detections, 40, samples))
-    test_fuzz.test_a_damaged_file_is_read_soundly_or_refused_clearly(project, "firms")
+    test_fuzz.test_a_damaged_file_is_read_soundly_or_refused_clearly(project, "firms", monkeypatch)
