@@ -51,7 +51,7 @@ class ScenarioRisk:
 
 def _relative_draws(draws: SourceDraws, pollutant: str) -> np.ndarray:
     """A source's draws of a pollutant, as multiples of its plain tonnes."""
-    plain_t = draws.estimate.tonnes_by_pollutant().get(pollutant, 0)
+    plain_t = draws.estimate.tonnes()[draws.estimate.pollutants() == pollutant].sum()
     return draws.total(pollutant) / (plain_t or 1)
 
 
