@@ -226,28 +226,31 @@ class Footprint:
         return sums * weights[:, None, None]
 
     @cached_property
-    def _is_far(self) -> np.ndarray:
+    def _is_distant(self) -> np.ndarray:
         """Which of the `_nodes` get their means from `DistantCells`, which needs AERMOD's plume."""
         offsets_m = self._nodes[1] @ self.steps_m
         return is_distant(offsets_m, self.steps_m) & (self.setup.spec.formulation == "aermod")
 
     @cached_property
     def _near_plume(self) -> Plume:
-        """The plume at the other nodes. While it lives, others share its weather's profiles."""
-        return self.plume_at(self._nodes[1][~self._is_far])
+        """The plume at the nodes that are not distant.
+
+        It is kept, so that the station's other footprints can reuse its hourly profiles.
+        """
+        return self.plume_at(self._nodes[1][~self._is_distant])
 
     def _annual_at_nodes(self) -> np.ndarray:
         """The `annual_values` at all the `_nodes`."""
         _, points = self._nodes
-        is_far = self._is_far
-        near = self.annual_values(self._near_plume, int(np.count_nonzero(~is_far)))
-        if not is_far.any():
+        near = self.annual_values(self._near_plume, int(np.count_nonzero(~self._is_distant)))
+        if not self._is_distant.any():
             return near
         values = np.empty((*near.shape[:-1], len(points)))
-        values[..., ~is_far] = near
+        values[..., ~self._is_distant] = near
+        offsets_m = points[self._is_distant] @ self.steps_m
+        distant = DistantCells(self._near_plume, self.steps_m, offsets_m)
         # These sums hold no hourly values, so their chunks are as long as those of one receptor.
-        distant = DistantCells(self._near_plume, self.steps_m, points[is_far] @ self.steps_m)
-        values[..., is_far] = self.annual_values(distant, 1)
+        values[..., self._is_distant] = self.annual_values(distant, 1)
         return values
 
     @cached_property

@@ -270,15 +270,15 @@ class ShortTermMaxima:
                     highest[receptors] = np.maximum(highest[receptors], total.max(axis=0))
         return maxima, day_means
 
-    def _task_maxima(self, chunks: list[slice]) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The `_chunk_maxima` of several chunks together, and each one's ranked days."""
+    def _task_maxima(self, chunks: list[slice]) -> tuple[np.ndarray, np.ndarray]:
+        """The `_chunk_maxima` of several consecutive chunks, taken as one."""
         maxima, day_means = self._chunk_maxima(chunks[0])
         by_chunk = [day_means]
         for chunk in chunks[1:]:
             chunk_maxima, day_means = self._chunk_maxima(chunk)
             np.maximum(maxima, chunk_maxima, out=maxima)
             by_chunk.append(day_means)
-        return maxima, by_chunk
+        return maxima, np.concatenate(by_chunk)
 
     def _day_mean(self, day: int) -> np.ndarray:
         """The first vector's mean of one day at each receptor, without its worst-case events."""
@@ -313,10 +313,9 @@ class ShortTermMaxima:
         step = math.ceil(_DAYS_IN_A_TASK * 24 * len(chunks) / hours) if hours else 1
         tasks = [chunks[start : start + step] for start in range(0, len(chunks), step)]
         results = in_parallel("Highs", self._task_maxima, tasks)
-        for task, (task_maxima, by_chunk) in zip(tasks, results, strict=True):
+        for task, (task_maxima, day_means) in zip(tasks, results, strict=True):
             np.maximum(maxima, task_maxima, out=maxima)
             if highest_days:
-                for chunk, day_means in zip(task, by_chunk, strict=True):
-                    highest_days.add(days_of(chunk), day_means)
+                highest_days.add(days_of(slice(task[0].start, task[-1].stop)), day_means)
         percentiles = self._percentiles(highest_days, maxima) if highest_days else None
         return np.tensordot(self._factors, maxima, 1), percentiles
