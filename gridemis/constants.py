@@ -26,3 +26,5 @@ METRES_PER_DEGREE = 111_320.0
 GRAVITY_M_S2 = 9.81
 # Von Kármán's constant, as ISCST3 and AERMET take it.
 VON_KARMAN = 0.4
+# An area's plume ends so many σy from its axis, as ISCST3's table of the normal distribution does.
+AREA_EDGE_SIGMAS = 3.9

@@ -14,11 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridemis.constants import UG_PER_G
+from gridemis.constants import AREA_EDGE_SIGMAS, UG_PER_G
 from gridemis.dispersion.aermod.cross_sections import MAIN_SIGMA_Y, OUTPUT_ROWS, PlumeHours
 from gridemis.dispersion.aermod.receptors import DISTANCE, ReceptorGroup
 from gridemis.dispersion.gaussian.polygon_kernel import (
-    EDGE_SIGMAS,
     NEAREST_M,
     TABLE_M,
     UNREACHED,
@@ -98,7 +97,7 @@ def _own_tables(
     counts = np.bincount(hour, minlength=len(flows))
     distances_m = farthest_m[hour, receptor].astype(SINGLE)
     widest = hours.sections(group.places, counts, receptor.astype(np.uint32), distances_m)
-    is_reached = aside_m[hour, receptor] <= EDGE_SIGMAS * widest[MAIN_SIGMA_Y]
+    is_reached = aside_m[hour, receptor] <= AREA_EDGE_SIGMAS * widest[MAIN_SIGMA_Y]
     hour = hour[is_reached]
     receptor = receptor[is_reached]
 

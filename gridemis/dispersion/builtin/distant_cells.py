@@ -21,13 +21,11 @@ import math
 
 import numpy as np
 
-from gridemis.constants import UG_PER_G
+from gridemis.constants import AREA_EDGE_SIGMAS, UG_PER_G
 from gridemis.dispersion.builtin.plume import Plume, compiled
 
 # A receptor is distant if it is more than so many times the cell's longer side from its centre.
 DISTANT_SIDES = 8
-# As in the integral round the outline, a plume ends so many σ from its axis.
-_EDGE_SIGMAS = 3.9
 # L's formula divides by a b, so the lesser span is taken to be at least this share of the greater.
 _LEAST_SPAN = 0.05
 # It also divides by σy, which is 0 where there is no plume.
@@ -53,7 +51,7 @@ def _between(table: np.ndarray, position: float) -> float:
 @compiled
 def _lateral_per_m(y_m: float, sigma_m: float, a_m: float, b_m: float) -> float:
     """L(y), for y ≥ 0 and a ≥ b."""
-    if y_m > _EDGE_SIGMAS * sigma_m + (a_m + b_m) / 2:
+    if y_m > AREA_EDGE_SIGMAS * sigma_m + (a_m + b_m) / 2:
         return 0.0
     if sigma_m > a_m:
         per_sigma = 1 / math.sqrt(sigma_m**2 + (a_m**2 + b_m**2) / 12)
@@ -172,7 +170,7 @@ class DistantCells:
             return sums
         flows, sigma_y_m, v_s_m2 = self._plume.cross_sections(hours, self._distances_m)
         spans_m = self._spans_m(flows)
-        edges_m = _EDGE_SIGMAS * sigma_y_m + spans_m.sum(axis=1, keepdims=True) / 2
+        edges_m = AREA_EDGE_SIGMAS * sigma_y_m + spans_m.sum(axis=1, keepdims=True) / 2
         _add_sectors(
             self._sectors(flows, edges_m),
             self._offsets_m,

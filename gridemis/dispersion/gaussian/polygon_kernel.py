@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridemis.constants import AREA_EDGE_SIGMAS
 from gridemis.dispersion.gaussian.crosswind_integrated import compiled, inlined, locate
 from gridemis.dispersion.gaussian.sigmas import lattice_m
 
@@ -20,10 +21,9 @@ from gridemis.dispersion.gaussian.sigmas import lattice_m
 NEAREST_M = 1.01
 # An edge that spans less than this along the wind adds nothing.
 _SHORTEST_SPAN_M = 1e-7
-# ISCST3's Φ is a table of four decimals in steps of 0.1, which ends a plume 3.9 σy from its axis.
-EDGE_SIGMAS = 3.9
+# ISCST3's Φ is a table of four decimals in steps of 0.1.
 _STEPS_PER_SIGMA = 10
-_TAIL_STEPS = range(int(EDGE_SIGMAS * _STEPS_PER_SIGMA) + 2)
+_TAIL_STEPS = range(int(AREA_EDGE_SIGMAS * _STEPS_PER_SIGMA) + 2)
 _TAIL = np.round([math.erfc(i / _STEPS_PER_SIGMA / 2**0.5) / 2 for i in _TAIL_STEPS], 4)
 _MOST_POINTS = 10
 
@@ -116,12 +116,12 @@ def _add_tail(
         sigma_a = _sigma_y_m(sigma_y, a)
         sigma_b = _sigma_y_m(sigma_y, b)
         # How far each end lies beyond the plume's edge, which is nearly straight within a piece.
-        beyond_a = y_a - EDGE_SIGMAS * sigma_a
-        beyond_b = y_b - EDGE_SIGMAS * sigma_b
+        beyond_a = y_a - AREA_EDGE_SIGMAS * sigma_a
+        beyond_b = y_b - AREA_EDGE_SIGMAS * sigma_b
         if min(beyond_a, beyond_b) >= 0:
             continue
-        score_a = min(y_a / sigma_a, EDGE_SIGMAS)
-        score_b = min(y_b / sigma_b, EDGE_SIGMAS)
+        score_a = min(y_a / sigma_a, AREA_EDGE_SIGMAS)
+        score_b = min(y_b / sigma_b, AREA_EDGE_SIGMAS)
         if max(beyond_a, beyond_b) > 0:
             crossing = a + (b - a) * beyond_a / (beyond_a - beyond_b)
             a, b = (crossing, b) if beyond_a > 0 else (a, crossing)
@@ -135,7 +135,7 @@ def _add_tail(
             y = y_a + (y_b - y_a) * _RULES[points, i, 0]
             steps = y / _sigma_y_m(sigma_y, x) * _STEPS_PER_SIGMA
             step = max(int(steps), 0)
-            if step < EDGE_SIGMAS * _STEPS_PER_SIGMA:
+            if step < AREA_EDGE_SIGMAS * _STEPS_PER_SIGMA:
                 tail = _TAIL[step] + (steps - step) * (_TAIL[step + 1] - _TAIL[step])
                 weight = sign * tail * _RULES[points, i, 1] * (b - a)
                 row, fraction = _row_of(g, x)
@@ -170,7 +170,7 @@ def is_reached(sigma_y: Table, extent: tuple[float, float, float], x: float, y: 
     x_min, y_min, y_max = extent
     if x - x_min <= NEAREST_M:
         return False
-    return max(y_min - y, y - y_max) <= EDGE_SIGMAS * _sigma_y_m(sigma_y, x - x_min)
+    return max(y_min - y, y - y_max) <= AREA_EDGE_SIGMAS * _sigma_y_m(sigma_y, x - x_min)
 
 
 @inlined
