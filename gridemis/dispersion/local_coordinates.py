@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
-from pyproj import Geod
 
 from gridemis.dispersion.release import Ring, as_ring
 from gridemis.dispersion.spec import Window
-from gridemis.read.crs import LONLAT, transform
+from gridemis.read.crs import EARTH, LONLAT, transform
 from gridemis.spatial.grids.grid import Grid
 
-_EARTH = Geod(ellps="WGS84")
 # ISCST3 takes polygons of up to so many corners.
 _MOST_CORNERS = 20
 # The longest that a stretch of a line may be, in widths: ISCST3 warns of more.
@@ -35,7 +33,7 @@ def offsets_m(
     degrees = [np.asarray(values, float) for values in (lon0, lat0, lon, lat)]
     ends = np.array(np.broadcast_arrays(*degrees)).reshape(4, -1)
     with np.errstate(invalid="ignore"):
-        bearing, _, distance = _EARTH.inv(*(ends.tolist() if ends.size == 4 else ends))
+        bearing, _, distance = EARTH.inv(*(ends.tolist() if ends.size == 4 else ends))
         bearing = np.radians(bearing)
         return np.stack([distance * np.sin(bearing), distance * np.cos(bearing)], axis=-1)
 
@@ -43,7 +41,7 @@ def offsets_m(
 def ring_round(lon: float, lat: float, distances_m: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     """(Longitudes, latitudes) of the points at these distances and bearings from a centre."""
     ones = np.ones(len(degrees))
-    return np.array(_EARTH.fwd(lon * ones, lat * ones, degrees, distances_m)[:2])
+    return np.array(EARTH.fwd(lon * ones, lat * ones, degrees, distances_m)[:2])
 
 
 def cell_steps_m(grid: Grid, x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import Geod
 
 from gridemis import diagnostics
 from gridemis.errors import InputError, listing
@@ -16,7 +15,7 @@ from gridemis.inventory.estimate import Estimate, groups
 from gridemis.inventory.methods.crops.labels import CROP, with_whole_crops
 from gridemis.inventory.source import SourceContext, Via
 from gridemis.messages import message
-from gridemis.read.crs import LONLAT
+from gridemis.read.crs import EARTH, LONLAT
 from gridemis.read.geometry import of_dimension, reproject
 from gridemis.read.places.hierarchy import NOWHERE, Places
 from gridemis.read.places.unplaced import REGIONS
@@ -24,7 +23,6 @@ from gridemis.read.tables.amounts_by_place import read_amounts_by_place
 from gridemis.read.tables.schema import ColumnSpec
 from gridemis.read.text import matches
 
-_EARTH = Geod(ellps="WGS84")
 _POSITION = ["place", "lon", "lat", "shape"]
 # A smaller piece than this is the rounding of two files' coordinates.
 _SLIVER = 1e-9
@@ -132,8 +130,8 @@ def _size(shape: shapely.Geometry) -> float:
     if shapely.get_dimensions(shape) == 0:
         return float(shapely.get_num_coordinates(shape))
     if shapely.get_dimensions(shape) == 1:
-        return float(_EARTH.geometry_length(shape))
-    return abs(_EARTH.geometry_area_perimeter(shapely.orient_polygons(shape))[0])
+        return float(EARTH.geometry_length(shape))
+    return abs(EARTH.geometry_area_perimeter(shapely.orient_polygons(shape))[0])
 
 
 class _Piece(NamedTuple):

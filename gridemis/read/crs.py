@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator
-from pyproj import CRS, Transformer
+from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import CRSError, ProjError
 from pyproj.transformer import TransformerGroup
 
@@ -20,6 +20,8 @@ from gridemis.messages import message
 Transform = Callable[[Any, Any], tuple[np.ndarray, np.ndarray]]
 
 LONLAT = CRS("EPSG:4326")
+# The ellipsoid on which true distances, bearings and areas are measured.
+EARTH = Geod(ellps="WGS84")
 _TWD67_ZONE_121 = CRS("EPSG:3828")
 _TWD97_ZONE_121 = CRS("EPSG:3826")
 # The equatorial radii of TWD67's ellipsoid, and of WGS 84 and GRS 80.

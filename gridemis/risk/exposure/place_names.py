@@ -5,15 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import Geod
 
 from gridemis.constants import M_PER_KM
 from gridemis.messages import Message, Phrase, message
-from gridemis.read.crs import LONLAT, transform
+from gridemis.read.crs import EARTH, LONLAT, transform
 from gridemis.read.places.hierarchy import Places
 from gridemis.spatial.allocation import town_depth
 
-_ELLIPSOID = Geod(ellps="WGS84")
 # A point that is nearer to a town than this counts as in it. No boundary file is more exact.
 _ON_BORDER_M = 50
 
@@ -47,7 +45,7 @@ def place_names(
     point, nearest = shapely.STRtree(shapes).query_nearest(points, all_matches=False)
     ends = shapely.get_coordinates(shapely.shortest_line(points[point], shapes[nearest]))
     end_lon, end_lat = transform(places.crs, LONLAT)(*ends.T)
-    distances_m = _ELLIPSOID.inv(end_lon[::2], end_lat[::2], end_lon[1::2], end_lat[1::2])[2]
+    distances_m = EARTH.inv(end_lon[::2], end_lat[::2], end_lon[1::2], end_lat[1::2])[2]
     for index, town, distance_m in zip(known[point], towns[nearest], distances_m, strict=True):
         name = _with_english(places, town) if romanised else places.full_names[town]
         if distance_m < _ON_BORDER_M:

@@ -1,15 +1,14 @@
 """True areas and lengths on the WGS 84 ellipsoid, for coordinates in any CRS."""
 
 import numpy as np
-from pyproj import CRS, Geod, Proj
+from pyproj import CRS, Proj
 
-from gridemis.read.crs import LONLAT, metres_per_unit, transform
+from gridemis.read.crs import EARTH, LONLAT, metres_per_unit, transform
 from gridemis.spatial.grids.grid import Grid, cell_size_m
 from gridemis.spatial.grids.polynomial_fit import approximated
 
 # The relative error that is allowed where a polynomial stands in for the area scale.
 SCALE_SHARE = 1e-8
-_EARTH = Geod(ellps="WGS84")
 # The step of the central differences that measure a projection's area scale.
 _DIFFERENCE_STEP_M = 100.0
 # Below these cell sizes, one and two quadrature points each way are enough. Above, four are used.
@@ -24,10 +23,10 @@ def _on_ellipsoid(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     N cos φ cos λ, N cos φ sin λ and N (1 − e²) sin φ.
     """
     lon, lat = np.radians(lon), np.radians(lat)
-    radius = _EARTH.a / np.sqrt(1 - _EARTH.es * np.sin(lat) ** 2)
+    radius = EARTH.a / np.sqrt(1 - EARTH.es * np.sin(lat) ** 2)
     around = radius * np.cos(lat)
     return np.stack(
-        [around * np.cos(lon), around * np.sin(lon), radius * (1 - _EARTH.es) * np.sin(lat)], -1
+        [around * np.cos(lon), around * np.sin(lon), radius * (1 - EARTH.es) * np.sin(lat)], -1
     )
 
 
@@ -57,9 +56,7 @@ def area_scale(crs: CRS, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """
     if crs.is_geographic:
         lat = np.radians(np.clip(y, -90, 90))
-        scale = (
-            (_EARTH.b * np.pi / 180) ** 2 * np.cos(lat) / (1 - _EARTH.es * np.sin(lat) ** 2) ** 2
-        )
+        scale = (EARTH.b * np.pi / 180) ** 2 * np.cos(lat) / (1 - EARTH.es * np.sin(lat) ** 2) ** 2
         return np.broadcast_arrays(x, scale)[1]
     (scale,) = approximated(
         lambda x, y: [_measured_scale(crs, x, y)], x, y, lambda true: SCALE_SHARE * true.min()
