@@ -14,10 +14,10 @@ from gridemis.dispersion.aermod.scales import check_weather
 from gridemis.dispersion.averaging.operating_hours import peak_vectors_of
 from gridemis.dispersion.builtin.daytime_decay import with_daylight, with_daytime_decay
 from gridemis.dispersion.builtin.engine import BuiltinEngines
-from gridemis.dispersion.concentrations import DispersionModel
 from gridemis.dispersion.decks.external_engine import ExternalEngine
 from gridemis.dispersion.decks.source_table import deck_sources
 from gridemis.dispersion.decks.writer import DeckWriter
+from gridemis.dispersion.model import DispersionModel
 from gridemis.dispersion.model_setup import DispersionInputs, Engine, ModelSetup
 from gridemis.dispersion.receptors import Receptors
 from gridemis.dispersion.release import URBAN_SO2_DECAY_S, RemovalProcesses

@@ -19,7 +19,7 @@ from gridemis.spatial.surrogates.kinds import Surrogate
 if TYPE_CHECKING:
     import xarray as xr
 
-    from gridemis.dispersion.concentrations import DispersionModel
+    from gridemis.dispersion.model import DispersionModel
     from gridemis.meteorology.gridded.weather import ModelWeather
     from gridemis.profiles.emitters import Emitters
     from gridemis.profiles.schedule import Schedule

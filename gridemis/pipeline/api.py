@@ -35,7 +35,7 @@ from gridemis.runtime import cache as disk_cache
 from gridemis.runtime import parallel
 
 if TYPE_CHECKING:
-    from gridemis.dispersion.concentrations import DispersionModel
+    from gridemis.dispersion.model import DispersionModel
     from gridemis.pipeline.risk import RiskPlan
 
 

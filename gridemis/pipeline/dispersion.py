@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from gridemis import diagnostics
-from gridemis.dispersion.concentrations import ConcentrationFields, DispersionModel
+from gridemis.dispersion.concentrations import ConcentrationFields
 from gridemis.dispersion.decks.external_engine import ExternalEngine
+from gridemis.dispersion.model import DispersionModel
 from gridemis.dispersion.preparation import build_model, model_limits, weather_table
 from gridemis.dispersion.receptors import Receptors
 from gridemis.dispersion.site.bpip import Downwash

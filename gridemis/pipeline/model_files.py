@@ -39,7 +39,7 @@ from gridemis.spatial.surrogates.kinds import Surrogate
 if TYPE_CHECKING:
     import xarray as xr
 
-    from gridemis.dispersion.concentrations import DispersionModel
+    from gridemis.dispersion.model import DispersionModel
 
 
 def _period(file: ConfigFile) -> Period:

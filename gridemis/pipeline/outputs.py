@@ -21,7 +21,7 @@ from gridemis.pipeline.results import Concentrations, GriddedEmissions, Risk, St
 if TYPE_CHECKING:
     import xarray as xr
 
-    from gridemis.dispersion.concentrations import DispersionModel
+    from gridemis.dispersion.model import DispersionModel
     from gridemis.export.grid_models.hourly import HourlyWriter
 
 

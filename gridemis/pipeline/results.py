@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     import geopandas as gpd
     import xarray as xr
 
-    from gridemis.dispersion.concentrations import ConcentrationFields, DispersionModel
+    from gridemis.dispersion.concentrations import ConcentrationFields
+    from gridemis.dispersion.model import DispersionModel
     from gridemis.inventory.uncertainty.sampling import SourceDraws
     from gridemis.profiles.temporal.daily import DailyEmissions
     from gridemis.risk.tables import RiskTables

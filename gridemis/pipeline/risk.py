@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from gridemis import diagnostics
-from gridemis.dispersion.concentrations import DispersionModel
+from gridemis.dispersion.model import DispersionModel
 from gridemis.errors import InputError
 from gridemis.inventory import build
 from gridemis.inventory.pollutants.identity import standard_name

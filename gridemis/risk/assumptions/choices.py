@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import get_args
 
 from gridemis.dispersion.builtin.daytime_decay import daytime_decay_s1
-from gridemis.dispersion.concentrations import DispersionModel
+from gridemis.dispersion.model import DispersionModel
 from gridemis.dispersion.spec import DispersionKeys
 from gridemis.profiles.vertical import fires
 from gridemis.risk.plan import AssessmentPlan

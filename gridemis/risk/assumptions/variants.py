@@ -11,7 +11,8 @@ from typing import Any, cast
 import numpy as np
 
 from gridemis.dispersion import concentrations
-from gridemis.dispersion.concentrations import ConcentrationFields, DispersionModel
+from gridemis.dispersion.concentrations import ConcentrationFields
+from gridemis.dispersion.model import DispersionModel
 from gridemis.dispersion.preparation import removal_processes
 from gridemis.risk.assessment import Assessor
 from gridemis.risk.assumptions.choices import DECAY, RELEASE_HEIGHT, TOXICITY_VALUES, Choice, Ratios

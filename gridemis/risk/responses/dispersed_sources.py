@@ -9,9 +9,9 @@ from scipy import sparse
 
 from gridemis import limits
 from gridemis.dispersion import concentrations
-from gridemis.dispersion.concentrations import DispersionModel
 from gridemis.dispersion.discrete_sources import DiscreteSource
 from gridemis.dispersion.emission_patterns import distinct_rows
+from gridemis.dispersion.model import DispersionModel
 from gridemis.dispersion.release import RemovalProcesses
 from gridemis.inventory.uncertainty.sampling import SourceDraws
 from gridemis.messages import Message
