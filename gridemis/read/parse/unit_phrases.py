@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from gridemis.read.parse import unit_words
-from gridemis.read.parse.units import Unit, is_unit_word, number_in, tokens, unit_named
+from gridemis.read.parse.unit_parser import is_unit_word, number_in, tokens
+from gridemis.read.parse.units import Unit, unit_named
 
 Token = re.Match[str]
 UnitTest = Callable[[Unit], bool]

@@ -1,4 +1,4 @@
-"""The words that units are written with. `units.py` puts them together, and pint sizes them.
+"""The words that units are written with. `unit_parser.py` puts them together.
 
 In each table the spellings of one meaning are separated by |. A spelling with a capital letter
 must be written just so, because Mg is a tonne and mg a milligram. Any other is known in any case.

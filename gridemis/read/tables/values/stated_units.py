@@ -7,8 +7,9 @@ from functools import partial
 from gridemis import diagnostics
 from gridemis.errors import InputError, listing
 from gridemis.messages import message
+from gridemis.read.parse.unit_parser import is_unit_word, tokens
 from gridemis.read.parse.unit_phrases import BRACKETS, Mentions, TextPosition, spaced, units_in
-from gridemis.read.parse.units import Unit, is_unit_word, tokens, unclear_unit, unit_named
+from gridemis.read.parse.units import Unit, unclear_unit, unit_named
 from gridemis.read.tables.layout.body import TableBody
 from gridemis.read.tables.layout.header import HeaderColumn
 from gridemis.read.tables.schema import ColumnSpec
