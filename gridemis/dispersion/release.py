@@ -5,8 +5,6 @@ from typing import Literal
 
 import numpy as np
 
-from gridemis.meteorology.hourly import Weather
-
 # The corners of a polygon, without the first one repeated at the end.
 Ring = tuple[tuple[float, float], ...]
 
@@ -100,14 +98,6 @@ class RemovalProcesses:
     def by_night(self) -> "RemovalProcesses":
         """These processes without the decay by day."""
         return replace(self, daytime_decay_s=0.0)
-
-    def decay_by_hour_s1(self, weather: Weather) -> np.ndarray:
-        """The decay coefficient in each hour of the weather, in 1/s.
-
-        Decay by day needs the column ``daylight``: the share of each hour with the sun up.
-        """
-        daylight = weather["daylight"] if self.daytime_decay_s else np.zeros(len(weather))
-        return self.decay_s + self.daytime_decay_s * daylight
 
     @property
     def outputs(self) -> int:

@@ -105,6 +105,8 @@ class AermodPlume(Plume):
     """
 
     outputs = 1
+    # Each call has a fixed cost, which longer chunks spread over more hours.
+    chunk_scale = 5
 
     def __init__(
         self,
@@ -117,7 +119,7 @@ class AermodPlume(Plume):
     ) -> None:
         self.release = release
         self._layer = _boundary_layer(weather, urban_population)
-        self._decay_s1 = removal.decay_by_hour_s1(weather)
+        self._decay_s1 = np.full(len(weather), float(removal.decay_s))
         self._probe_s1: np.ndarray | None = None
         self._exits = exits
         self._receptor_count = len(receptors)
@@ -126,12 +128,16 @@ class AermodPlume(Plume):
         if release.kind == "area":
             self._fill_values = partial(area_kernel.fill_values, release.edges(), release.area_m2)
 
-    def with_probe(self, more_decay_s1: np.ndarray) -> "AermodPlume":
-        """This area's plume with a second output, which decays faster by so much in each hour.
+    def with_more_decay(self, more_decay_s1: np.ndarray) -> Plume:
+        """See `Plume.with_more_decay`."""
+        faster = copy.copy(self)
+        faster._decay_s1 = self._decay_s1 + more_decay_s1
+        return faster
 
-        That costs little more than the first, since the two share all but one exponential.
-        """
-        assert self.release.kind == "area"
+    def with_probe(self, more_decay_s1: np.ndarray) -> Plume:
+        """See `Plume.with_probe`. An area's two outputs share all the work but one exponential."""
+        if self.release.kind != "area":
+            return super().with_probe(more_decay_s1)
         probed = copy.copy(self)
         probed.outputs = 2
         probed._probe_s1 = more_decay_s1

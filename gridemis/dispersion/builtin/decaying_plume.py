@@ -9,7 +9,7 @@ That is exact where all the smoke at a receptor has the same age, as from a poin
 source the ages differ, and the result is a little too low for a rate above the probe's.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -38,20 +38,19 @@ class DecayingPlume(Plume):
     Its single hours have no decay by day.
 
     inert: the plume with no decay by day.
-    probed: one or two plumes. Their outputs are those of ``inert``, and then those with `PROBE_S1`.
-    is_day: whether the sun is up in any part of each hour.
+    daylight: the share of each hour in which the sun is up.
     """
 
-    def __init__(self, inert: Plume, probed: Sequence[Plume], is_day: np.ndarray) -> None:
+    def __init__(self, inert: Plume, daylight: np.ndarray) -> None:
         self.release = inert.release
         self.outputs = inert.outputs * (1 + len(DECAY_RATES_S1))
         self._inert = inert
-        self._probed = probed
-        self._is_day = is_day
+        self._probed = inert.with_probe(PROBE_S1 * daylight)
+        self._is_day = daylight > 0
 
     def key(self) -> list[object]:
         """See `Plume.key`."""
-        return [*(plume.key() for plume in self._probed), *DECAY_RATES_S1]
+        return [self._probed.key(), *DECAY_RATES_S1]
 
     def values(self, hours: slice | np.ndarray) -> np.ndarray:
         """See `Plume.values`."""
@@ -62,7 +61,7 @@ class DecayingPlume(Plume):
         by_night = self._inert.summed(rates * ~self._is_day, chunk)
         sums = np.tile(by_night, (1 + len(DECAY_RATES_S1), 1, 1, 1))
         hours = chunk.start + np.flatnonzero((rates[:, chunk] * self._is_day[chunk]).any(axis=0))
-        inert, probe = np.split(np.concatenate([p.values(hours) for p in self._probed]), 2)
+        inert, probe = np.split(self._probed.values(hours), 2)
         sums[0] += np.einsum("ch,ohr->ocr", rates[:, hours], inert)
         weights = rates[:, hours].astype(np.float32)
         for start in range(0, inert.shape[-1], _BLOCK_RECEPTORS):
@@ -75,8 +74,7 @@ class DecayingPlume(Plume):
         self, hours: np.ndarray, distances_m: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """See `Plume.cross_sections`. V is given with no decay by day, and then for each rate."""
-        [probed] = self._probed
-        flows, sigma_y_m, (inert, probe) = probed.cross_sections(hours, distances_m)
+        flows, sigma_y_m, (inert, probe) = self._probed.cross_sections(hours, distances_m)
         v_s_m2 = np.tile(inert, (self.outputs, 1, 1))
         is_day = self._is_day[hours]
         v_s_m2[1:, is_day] = list(_decayed(inert[is_day], probe[is_day]))

@@ -1,11 +1,9 @@
 """The choice between the formulations of the plume."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gridemis.dispersion.aermod.plume import AermodPlume
-from gridemis.dispersion.builtin.decaying_plume import PROBE_S1, DecayingPlume
+from gridemis.dispersion.builtin.decaying_plume import DecayingPlume
 from gridemis.dispersion.builtin.plume import Plume, RelativeReceptors
 from gridemis.dispersion.gaussian.plume import Iscst3Plume
 from gridemis.dispersion.release import Release, RemovalProcesses
@@ -25,7 +23,7 @@ def make_plume(
     urban_population: float | None = None,
     exits: np.ndarray | None = None,
 ) -> Plume:
-    """The plume of one release in one formulation.
+    """The plume of one release in one formulation. It leaves any decay by day to `plume_in`.
 
     ``exits`` is hours × (K, m/s), for a stack whose temperature and speed change by the hour.
     AERMOD's formulation has no deposition, and needs the population of an ``urban`` source's town.
@@ -50,23 +48,13 @@ def plume_in(
 
     If it decays by day, it is a `DecayingPlume`, which serves all the packaged rates.
     """
-
-    def plume_with(daytime_decay_s: float) -> Plume:
-        return make_plume(
-            spec.formulation,
-            release,
-            replace(removal, daytime_decay_s=daytime_decay_s),
-            weather,
-            receptors,
-            urban=spec.urban,
-            urban_population=spec.urban_population,
-        )
-
-    inert = plume_with(0.0)
-    if not removal.daytime_decay_s:
-        return inert
-    daylight = weather["daylight"]
-    # AERMOD's area gives both decays in one pass.
-    if isinstance(inert, AermodPlume) and release.kind == "area":
-        return DecayingPlume(inert, [inert.with_probe(PROBE_S1 * daylight)], daylight > 0)
-    return DecayingPlume(inert, [inert, plume_with(PROBE_S1)], daylight > 0)
+    plume = make_plume(
+        spec.formulation,
+        release,
+        removal.by_night,
+        weather,
+        receptors,
+        urban=spec.urban,
+        urban_population=spec.urban_population,
+    )
+    return DecayingPlume(plume, weather["daylight"]) if removal.daytime_decay_s else plume

@@ -48,10 +48,12 @@ class Plume(ABC):
     """The plume of one release of 1 g/s, at fixed receptors, in every hour of the weather.
 
     outputs: how many results it has, as `RemovalProcesses.outputs`.
+    chunk_scale: its chunks of hours are best made so many times as long as the usual `day_chunks`.
     """
 
     release: Release
     outputs: int
+    chunk_scale = 1
 
     @abstractmethod
     def key(self) -> list[object]:
@@ -73,6 +75,14 @@ class Plume(ABC):
         """
         return None
 
+    def with_probe(self, more_decay_s1: np.ndarray) -> "Plume":
+        """A plume with this one's outputs, and then the same with so much more decay each hour."""
+        return _Pair(self, self.with_more_decay(more_decay_s1))
+
+    def with_more_decay(self, more_decay_s1: np.ndarray) -> "Plume":
+        """A copy that decays faster by so much in each hour. Each formulation's plume has it."""
+        raise NotImplementedError
+
     def cross_sections(
         self, hours: np.ndarray, distances_m: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -83,6 +93,21 @@ class Plume(ABC):
         may have a leading axis of outputs.
         """
         raise NotImplementedError
+
+
+class _Pair(Plume):
+    """The outputs of one plume, and then those of another at the same receptors."""
+
+    def __init__(self, first: Plume, second: Plume) -> None:
+        self.release = first.release
+        self.outputs = first.outputs + second.outputs
+        self._plumes = (first, second)
+
+    def key(self) -> list[object]:
+        return [plume.key() for plume in self._plumes]
+
+    def values(self, hours: slice | np.ndarray) -> np.ndarray:
+        return np.concatenate([plume.values(hours) for plume in self._plumes])
 
 
 @compiled

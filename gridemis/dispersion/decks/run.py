@@ -9,10 +9,7 @@ from typing import TextIO
 import numpy as np
 import pandas as pd
 
-from gridemis.dispersion.builtin.plume import (
-    day_chunks,
-    days_of,
-)
+from gridemis.dispersion.builtin.plume import days_of
 from gridemis.dispersion.decks.listing import listing_text
 from gridemis.dispersion.decks.pathways.outputs import OutputRequest, ordinal
 from gridemis.dispersion.decks.plotfile import PlotFileLayout
@@ -22,8 +19,6 @@ from gridemis.dispersion.decks.solver import DeckSolver, last_hours_of
 from gridemis.errors import InputError
 from gridemis.runtime.file_moves import patiently
 from gridemis.runtime.parallel import in_parallel
-
-_LONGER_CHUNKS_FOR_AERMOD = 5
 
 
 class _Statistic:
@@ -180,9 +175,7 @@ def run_deck(deck: Deck) -> pd.DataFrame:
     if not deck.runs:
         return pd.DataFrame()
     layout = _layout(deck)
-    # Each call of AERMOD's plume has a fixed cost, which longer chunks spread over more hours.
-    longer = _LONGER_CHUNKS_FOR_AERMOD if deck.model == "aermod" else 1
-    chunks = day_chunks(len(deck.weather), len(deck.receptors) // longer)
+    chunks = solver.chunks()
     paths = [request.path for request in deck.requests if request.path]
     with _drafts([*paths, deck.listing]) as files:
         for request in deck.requests:

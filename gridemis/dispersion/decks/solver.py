@@ -14,6 +14,7 @@ from gridemis.dispersion.builtin.plume import (
     Plume,
     RelativeReceptors,
     add_values,
+    day_chunks,
 )
 from gridemis.dispersion.decks.pathways.sources import DeckSource
 from gridemis.dispersion.decks.ranking import Ranks
@@ -209,6 +210,11 @@ class DeckSolver:
         """How many years are ranked apart."""
         by_year = any(request.by_year for request in self.deck.requests)
         return self.deck.weather.times.year.nunique() if by_year else 1
+
+    def chunks(self) -> list[slice]:
+        """The runs of days for which to call `chunk`."""
+        scale = max((batch.plume.chunk_scale for batch in self._batches), default=1)
+        return day_chunks(len(self.deck.weather), len(self.deck.receptors) // scale)
 
     def _hourly_sums(self, hours: slice) -> np.ndarray:
         """Sets of groups × outputs × hours × receptors."""

@@ -260,7 +260,7 @@ def hourly_plumes(
     plumes["valid"] = weather.valid & (mixing_height_m > 0)
     plumes["has_lid"] = is_mixed & (mixing_height_m < UNLIMITED_MIXING_M)
     plumes["above_lid"] = is_mixed & (highest_m > mixing_height_m)
-    plumes["decay_s1"] = removal.decay_by_hour_s1(weather)
+    plumes["decay_s1"] = removal.decay_s
     plumes["dry_depletion"] = removal.dry_depletion
     plumes["wet_depletion"] = removal.wet_depletion
     for name in ("horst_a", "horst_b", "horst_c"):

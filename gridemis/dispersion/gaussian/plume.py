@@ -1,5 +1,6 @@
 """ISCST3's plume, as the built-in engine calls it."""
 
+import copy
 from functools import cached_property, partial
 
 import numpy as np
@@ -51,6 +52,13 @@ class Iscst3Plume(Plume):
         """See `Plume.key`."""
         arrays = [self._plumes, self._particles, self._sigmas, self._offsets, self._edges]
         return [self.release.kind, self._heights_m, *arrays]
+
+    def with_more_decay(self, more_decay_s1: np.ndarray) -> Plume:
+        """See `Plume.with_more_decay`."""
+        faster = copy.copy(self)
+        faster._plumes = self._plumes.copy()
+        faster._plumes["decay_s1"] += more_decay_s1
+        return faster
 
     @cached_property
     def _by_height(self) -> list[tuple[float, np.ndarray]]:

@@ -115,14 +115,13 @@ def weather_files(has_mast=False, header=HEADER):
     return surface, profile
 
 
-def plume(release, places, has_mast=False, header=HEADER, decay_s=0.0, removal=None, **keys):
+def plume(release, places, has_mast=False, header=HEADER, decay_s=0.0, **keys):
     surface, profile = weather_files(has_mast, header)
     weather = read_aermet_files(surface, "w.sfc", profile, "w.pfl", 20.0)
     if not isinstance(places, RelativeReceptors):
         x, y, elevation, hill, flagpole = np.array(places, float).T
         places = RelativeReceptors(np.c_[x, y], flagpole, elevation, hill)
-    removal = removal or RemovalProcesses(decay_s)
-    return make_plume("aermod", release, removal, weather, places, **keys)
+    return make_plume("aermod", release, RemovalProcesses(decay_s), weather, places, **keys)
 
 
 def values(*arguments, **keys):
@@ -266,13 +265,10 @@ def test_unknown_elevations_are_level_ground():
 
 
 def test_decay_and_a_stacks_gas_may_differ_from_hour_to_hour():
-    class ByNight(RemovalProcesses):
-        def decay_by_hour_s1(self, weather):
-            return np.where(np.arange(len(weather)) < 2, 3e-4, 0)
-
     stack = RELEASES["stack"]
+    by_night = plume(stack, PLACES).with_more_decay(np.where(np.arange(24) < 2, 3e-4, 0))
     expected = [*AERMOD["stack", "decay"][:2], *AERMOD["stack", "rural"][2:]]
-    np.testing.assert_allclose(values(stack, PLACES, removal=ByNight()), expected, 3e-4, 1e-5)
+    np.testing.assert_allclose(by_night.values(np.arange(4))[0], expected, 3e-4, 1e-5)
     exits = np.tile([[420.0, 15.0], [0.0, 1.0]], (12, 1))
     ours = values(replace(stack, gas_k=300), PLACES, exits=exits)
     np.testing.assert_allclose(ours[::2], AERMOD["stack", "rural"][::2], 3e-4, 1e-5)
