@@ -62,7 +62,7 @@ def test_a_run_that_is_killed_at_any_stage(done):
     stages = """
         pipeline.emissions._allocate pipeline.emissions._uncertainty
         pipeline.dispersion.compute_concentrations pipeline.risk.tabulate
-        export.geotiff._write_raster export.gpkg._write_layer export.netcdf.write_netcdf
+        export.geotiff._file_content export.gpkg._write_layer export.netcdf.write_netcdf
         report.html.write
     """.split()
     assert suffer(done, *stages)[0] == [-9] * len(stages)

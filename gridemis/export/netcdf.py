@@ -14,6 +14,7 @@ import xarray as xr
 from isal import isal_zlib
 
 from gridemis.read.netcdf.opening import open_netcdf, plain_path
+from gridemis.runtime.parallel import on_threads
 
 _DEFLATE = {"zlib": True, "complevel": 1, "shuffle": False}
 # A reader unpacks a whole chunk for any one value of it.
@@ -134,16 +135,37 @@ def _write_all_but_fields(dataset: xr.Dataset, path: Path) -> None:
             stored[...] = values
 
 
-def _store_field(field: xr.Variable, stored: h5py.Dataset) -> None:
-    values = field.values
-    band = _chunk_shape(field)[-2]
-    for index in np.ndindex(field.shape[:-2]):
-        for row in range(0, field.shape[-2], band):
-            chunk = values[index][row : row + band]
-            if len(chunk) < band:
-                chunk = np.pad(chunk, [(0, band - len(chunk)), (0, 0)])
-            deflated = isal_zlib.compress(np.ascontiguousarray(chunk).data, 1)
-            stored.id.write_direct_chunk((*index, row, 0), deflated)
+class _Chunk(NamedTuple):
+    """A part of a field that is compressed by itself.
+
+    name: the field's name.
+    start: the index of its first value in the field.
+    values: its rows, of which the last chunk of a map may have too few.
+    rows: the number of rows in each of the field's chunks.
+    """
+
+    name: Hashable
+    start: tuple[int, ...]
+    values: np.ndarray
+    rows: int
+
+    def deflated(self) -> bytes:
+        """Return the bytes that the file stores."""
+        values = self.values
+        if len(values) < self.rows:
+            values = np.pad(values, [(0, self.rows - len(values)), (0, 0)])
+        return isal_zlib.compress(np.ascontiguousarray(values).data, 1)
+
+
+def _chunks(dataset: xr.Dataset) -> Iterator[_Chunk]:
+    for name, field in dataset.variables.items():
+        if _is_field(field):
+            rows = _chunk_shape(field)[-2]
+            for index in np.ndindex(field.shape[:-2]):
+                for row in range(0, field.shape[-2], rows):
+                    yield _Chunk(
+                        name, (*index, row, 0), field.values[index][row : row + rows], rows
+                    )
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
@@ -152,13 +174,14 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     The netCDF library would spend nearly all the time in zlib. ISA-L makes the same format ten
     times as fast, so it compresses the fields, and h5py stores the finished chunks in the file.
     """
+    chunks = list(_chunks(dataset))
     with _writing(path) as plain:
         _write_all_but_fields(dataset, plain)
         with _FileThatFailsLate(plain, "r+") as stream:
             with h5py.File(stream, "r+") as file:
-                for name, variable in dataset.variables.items():
-                    if _is_field(variable) and not stream.failure:
-                        _store_field(variable, file[name])
+                for chunk, data in zip(chunks, on_threads(_Chunk.deflated, chunks), strict=True):
+                    if not stream.failure:
+                        file[chunk.name].id.write_direct_chunk(chunk.start, data)
             stream.check(path)
 
 

@@ -91,6 +91,12 @@ def worker_count() -> int:
     return (_workers.get() or Threads(cores())).count
 
 
+def local_threads() -> int:
+    """Return how many of this computer's cores may be used. Within a task, that is one."""
+    workers = _workers.get()
+    return workers.count if isinstance(workers, Threads) else cores()
+
+
 def _with_warnings(work: Callable[[Any], T], item: Any) -> tuple[T, list[Message]]:
     with using(threads=1), diagnostics.silenced() as record:
         return work(item), list(record.messages.values())
@@ -141,8 +147,6 @@ def on_threads(work: Callable[[Any], T], items: Sequence) -> Iterator[T]:
     This is for quick work on large arrays, which would take longer to send than to do. The work
     must not warn, and must not start tasks of its own.
     """
-    workers = _workers.get()
-    most_threads = workers.count if isinstance(workers, Threads) else cores()
-    threads = Threads(min(most_threads, len(items) or 1))
+    threads = Threads(min(local_threads(), len(items) or 1))
     with threads.running(work) as start:
         yield from _in_order(start, items, threads)
