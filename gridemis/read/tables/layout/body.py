@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,12 @@ from gridemis.read.parse.numbers import looks_numeric
 from gridemis.read.tables.delimited import Cells
 from gridemis.read.tables.layout.header import Header, HeaderColumn
 from gridemis.read.text import MISSING, clean
+from gridemis.runtime.parallel import on_threads
 
 # What a column holds is judged by its first rows.
 SAMPLED_ROWS = 2000
+# One thread searches so many texts at a time.
+_SEARCH_BLOCK = 2**17
 _LISTED_ROWS = 1000
 _LISTED_PROBLEMS = 100
 
@@ -107,7 +111,11 @@ class TableBody:
         if column.position not in self._texts:
             self._texts[column.position] = _distinct_texts(self.cells.columns[column.position])
         codes, texts = self._texts[column.position]
-        matches = pc.match_substring_regex(texts, pattern, ignore_case=True)
+        blocks = [
+            texts.slice(start, _SEARCH_BLOCK) for start in range(0, len(texts), _SEARCH_BLOCK)
+        ]
+        match = partial(pc.match_substring_regex, pattern=pattern, ignore_case=True)
+        matches = pa.chunked_array(on_threads(match, blocks), pa.bool_()).combine_chunks()
         if not matches.true_count:
             return np.zeros(len(self), bool)
         return matches.to_numpy(zero_copy_only=False)[codes[self.positions]]
