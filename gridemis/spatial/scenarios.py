@@ -193,14 +193,18 @@ def _check_places(rule: Rule, emitting: np.ndarray, places: Places) -> None:
 def _lines_by_rules(
     rules: Sequence[Rule], allocation: Allocation, source: str
 ) -> Iterator[tuple[str, pd.DataFrame, list[int]]]:
-    """Group a source's lines by pollutant and by the rules that match. Yield all three."""
+    """Group a source's lines by pollutant and by the rules that match. Yield all three.
+
+    The lines keep only their row, destination and tonnes.
+    """
     lines = allocation.lines(source)
     estimate = allocation.estimates[source]
     applies = np.array([rule.matches(source, estimate) for rule in rules], bool)
     lines["rules"] = lines.groupby(list(applies)).ngroup() if rules else 0
+    numbers = lines[["row", "destination", "tonnes"]]
     for (pollutant, _), members in groups(lines, "pollutant", "rules"):
         applied = [index for index, is_match in enumerate(applies) if is_match[members[0]]]
-        yield pollutant, lines.iloc[members], applied
+        yield pollutant, numbers.take(members), applied
 
 
 def changed_lines(

@@ -68,8 +68,9 @@ class SourceProfiles:
         lacking: dict[str, list[str]] = {}
         even: set[str] = set()
         components = components.assign(crop=components.get("crop", ""))
+        tonnes = components["tonnes"].to_numpy()
         for (place, season, crop), members in groups(components, "place", "season", "crop"):
-            emits = components["tonnes"].to_numpy()[members].any()
+            emits = tonnes[members].any()
             profile: list[float] = []
             for kind in LENGTHS:
                 table = self.tables.get(kind)

@@ -70,7 +70,8 @@ class WeightTable:
 
     def _fits(self, season: str, crop: str) -> np.ndarray:
         """Tell which rows are for this season or any, and for this crop or any."""
-        return np.isin(self._season_keys, ["", match_key(season)]) & np.isin(self.crops, ["", crop])
+        fits_season = (self._season_keys == "") | (self._season_keys == match_key(season))
+        return fits_season & ((self.crops == "") | (self.crops == crop))
 
     def row_for(self, place: int, season: str, crop: str, places: Places | None) -> int | None:
         """Return the row of the smallest place that holds this one, or None if there is none.

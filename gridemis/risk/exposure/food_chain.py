@@ -21,9 +21,9 @@ from gridemis.risk.exposure import fugacity
 from gridemis.risk.exposure.fugacity import MG_PER_G, MM_PER_M
 from gridemis.risk.toxicity.substances import CONSTANT, MG_PER_UG, Substance
 
-_PLANTS = data.table("risk/plants.csv").set_index("plant")
-_ANIMALS = data.table("risk/animals.csv").set_index("food")
-FOODS = ("vegetables", "fruit", "roots", "rice", *_ANIMALS.index, "fish")
+_PLANTS = data.table("risk/plants.csv").set_index("plant").to_dict("index")
+_ANIMALS = data.table("risk/animals.csv").set_index("food").to_dict("index")
+FOODS = ("vegetables", "fruit", "roots", "rice", *_ANIMALS, "fish")
 UNITS = {"air": "mg/m³", "water": "mg/L", "soil": "mg/kg"} | dict.fromkeys(FOODS, "mg/kg")
 _AIR_DENSITY_G_M3 = 1200.0
 _G_PER_UG = 1e-6
@@ -40,7 +40,7 @@ def intercepted_mg_kg(dry_g_m2: np.ndarray, wet_g_m2: np.ndarray, plant: str) ->
     share that the plant intercepts, kp the loss from it per year, Tp its years in the field, and Yp
     its dry yield in kg/m². MIRC, equation B-3, which holds for exposed parts above the ground.
     """
-    crop = _PLANTS.loc[plant]
+    crop = _PLANTS[plant]
     retained_years = crop["intercepted"] * -np.expm1(-crop["loss"] * crop["years"]) / crop["loss"]
     adhering_g_m2 = dry_g_m2 + CONSTANT["wet_adhering"] * wet_g_m2
     return MG_PER_G * adhering_g_m2 * retained_years / crop["yield"]
@@ -88,7 +88,7 @@ class Media:
         dry_g_m2 = on_aerosol_g_m3 * environment["aerosol_deposition_m_h"] * HOURS_PER_YEAR
         in_rain_g_m3 = on_aerosol_g_m3 * environment["scavenging_ratio"]
         wet_g_m2 = in_rain_g_m3 * environment["rain_mm_year"] / MM_PER_M
-        passes_skin = _PLANTS["skin"][plant]
+        passes_skin = _PLANTS[plant]["skin"]
         by_vapour = _AIR * vapour * self.substance["bv"] * passes_skin / _AIR_DENSITY_G_M3
         return by_roots + intercepted_mg_kg(dry_g_m2, wet_g_m2, plant) + by_vapour
 
@@ -99,7 +99,7 @@ class Media:
         L/kg. VG is taken to be that of the other vegetables. The result is taken as fresh weight,
         without the conversion of equation B-8, since the source calls it both dry and wet.
         """
-        uptake = self.substance["rcf"] / self.substance["kds"] * _PLANTS["skin"]["vegetables"]
+        uptake = self.substance["rcf"] / self.substance["kds"] * _PLANTS["vegetables"]["skin"]
         return self["soil"] * uptake
 
     def _animal(self, food: str) -> np.ndarray:
@@ -110,7 +110,7 @@ class Media:
         1. The metabolism factor MF applies only to mammals, and is 1 if it is unknown.
         MIRC, equations B-9 for mammals, B-10 for poultry and eggs, and B-11 for the soil.
         """
-        kg_day = _ANIMALS.loc[food]
+        kg_day = _ANIMALS[food]
         feeds = [plant for plant in ("silage", "forage", "grain") if kg_day[plant]]
         in_feed_mg_day = sum(kg_day[plant] * self._plant(plant) for plant in feeds)
         metabolism = 1.0 if food in ("poultry", "eggs") else self.substance.get("mf", 1.0)
@@ -130,7 +130,7 @@ class Media:
             return self._roots()
         if medium == "rice":
             return self._plant("grain")
-        if medium in _ANIMALS.index:
+        if medium in _ANIMALS:
             return self._animal(medium)
         # Equation B-5 turns dry weight into fresh weight.
-        return self._plant(medium) * (1 - _PLANTS["water"][medium])
+        return self._plant(medium) * (1 - _PLANTS[medium]["water"])

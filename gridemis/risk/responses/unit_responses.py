@@ -72,6 +72,16 @@ class UnitResponses:
         return [(source, pollutant) for source, pollutant in pairs if pollutant in coefficients]
 
 
+def _without_zeros(maps: np.ndarray) -> sparse.csr_array:
+    """The maps' values other than 0 and NaN. scipy's own conversion is several times as slow."""
+    positions = np.flatnonzero((maps != 0) & ~np.isnan(maps))
+    count, size = maps.shape
+    starts = np.searchsorted(positions, np.arange(count + 1) * size)
+    receptors = positions - np.repeat(np.arange(count) * size, np.diff(starts))
+    arrays = maps.take(positions), receptors.astype(np.int32), starts.astype(np.int32)
+    return sparse.csr_array(arrays, maps.shape)
+
+
 class ResponseCollector:
     """A growing set of maps and responses, from which `finish` makes the `UnitResponses`."""
 
@@ -84,7 +94,7 @@ class ResponseCollector:
     def add_maps(self, values: np.ndarray) -> np.ndarray:
         """Store maps whose last axis is the receptors, and return the number of each."""
         first = sum(maps.shape[0] for maps in self._maps)
-        self._maps.append(sparse.csr_array(np.nan_to_num(values).reshape(-1, self._receptor_count)))
+        self._maps.append(_without_zeros(values.reshape(-1, self._receptor_count)))
         size = sum(maps.nnz for maps in self._maps)
         fix = "Use one activity_error for all rows, or a smaller dispersion.window."
         limits.enforce("uncertainty", size, limits.RISK_VALUES, "values of maps", fix)
