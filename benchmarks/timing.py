@@ -16,13 +16,13 @@ def best_times(
     rounds: int,
     before: Callable[[], object] = lambda: None,
 ) -> dict[str, float]:
-    """Each inputs's shortest time in seconds. They take turns, so that all meet the same load."""
+    """Each job's shortest time in seconds. They take turns, so that all meet the same load."""
     best = dict.fromkeys(work, float("inf"))
     for _ in range(rounds):
-        for name, inputs in work.items():
+        for name, job in work.items():
             before()
             start = time.perf_counter()
-            inputs()
+            job()
             best[name] = min(best[name], time.perf_counter() - start)
     return best
 
@@ -34,7 +34,7 @@ class Cost:
 
     def __str__(self) -> str:
         time = f"{self.seconds:.1f} s" if self.seconds >= 0.3 else f"{self.seconds * 1000:.0f} ms"
-        return time + f", {self.gb:.2f} GB" * bool(self.gb)
+        return f"{time}, {self.gb:.2f} GB" if self.gb else time
 
 
 def row(work: str, ours: Cost, beside: str = "", targets: Mapping[str, bool] | None = None) -> None:
@@ -46,7 +46,7 @@ def row(work: str, ours: Cost, beside: str = "", targets: Mapping[str, bool] | N
 def run_of(stem: Path, config: dict, cache: bool = False) -> list:
     """Save a config, and give the arguments of Python that run it."""
     (path := stem.with_suffix(".yaml")).write_text(json.dumps(config, default=str))
-    return ["-m", "gridemis", "run", path] + ["--no-cache"] * (not cache)
+    return ["-m", "gridemis", "run", path, *([] if cache else ["--no-cache"])]
 
 
 def cost(arguments: list, **environment: str) -> Cost:

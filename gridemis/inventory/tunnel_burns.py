@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridemis import diagnostics
+from gridemis.constants import G_PER_T, KELVIN_AT_0_C
 from gridemis.errors import InputError
 from gridemis.inventory.methods import measured
 from gridemis.inventory.methods.facility import POLLUTANT, units_of
@@ -19,8 +20,6 @@ from gridemis.read.tables.schema import ColumnSpec, Schema, words
 from gridemis.read.tables.spec import TableSpec
 from gridemis.read.text import each_distinct, match_key
 
-_G_PER_T = 1e6
-_ZERO_C_IN_K = 273.15
 _NUMBERS = ["concentration", "background", "flow", "duration", "fuel"]
 _SCHEMA = Schema(
     [
@@ -58,7 +57,7 @@ def factor_g_kg(emitted_t: Array, fuel_kg: Array) -> Array:
     tunnel's cross-section, and all the smoke must pass through the tunnel. Tsai et al. (straw
     burning), sections 2.1 and 4, describe this flux method in words.
     """
-    return emitted_t * _G_PER_T / fuel_kg
+    return emitted_t * G_PER_T / fuel_kg
 
 
 def _at_normal_state(rows: pd.DataFrame) -> pd.DataFrame:
@@ -68,7 +67,7 @@ def _at_normal_state(rows: pd.DataFrame) -> pd.DataFrame:
         for name in ("factor_unit", "activity_unit")
     }
     converts = is_normal["factor_unit"] & ~is_normal["activity_unit"] & rows["temperature"].notna()
-    shrinking = _ZERO_C_IN_K / (rows["temperature"] + _ZERO_C_IN_K)
+    shrinking = KELVIN_AT_0_C / (rows["temperature"] + _ZERO_C_IN_K)
     return rows.assign(
         flow=rows["flow"].mask(converts, rows["flow"] * shrinking), is_normal_flow=converts
     )
