@@ -67,7 +67,7 @@ def _at_normal_state(rows: pd.DataFrame) -> pd.DataFrame:
         for name in ("factor_unit", "activity_unit")
     }
     converts = is_normal["factor_unit"] & ~is_normal["activity_unit"] & rows["temperature"].notna()
-    shrinking = KELVIN_AT_0_C / (rows["temperature"] + _ZERO_C_IN_K)
+    shrinking = KELVIN_AT_0_C / (rows["temperature"] + KELVIN_AT_0_C)
     return rows.assign(
         flow=rows["flow"].mask(converts, rows["flow"] * shrinking), is_normal_flow=converts
     )
