@@ -47,26 +47,33 @@ def _peak_lines(peak: peaks.Peak, _: Translator) -> Iterator[str]:
         yield _("report.mean_of_people", value=number(peak.mean, 2))
 
 
+def _scope(peak: peaks.Peak, _: Translator) -> str:
+    return _("report.highest_inhabited") if peak.is_inhabited else _("report.highest_anywhere")
+
+
 def highest(content: ReportContent) -> Iterator[Block]:
-    """Yield the highest concentrations and risks. A place that most share is in the title."""
+    """Yield the highest concentrations and risks.
+
+    The title says only what is true of every card. A scope or a place in which the cards differ is
+    on each card.
+    """
     if not (found := peaks.peaks(content)):
         return
     _ = content.translator
-    is_inhabited = any(peak.is_inhabited for peak in found)
-    places = [_.text(peak.where) for peak in found]
-    shared = next((place for place in places if 2 * places.count(place) > len(places)), None)
+    has_one_scope = len({peak.is_inhabited for peak in found}) == 1
+    has_one_place = len({_.text(peak.where) for peak in found}) == 1
     cards = []
-    for peak, place in zip(found, places, strict=True):
+    for peak in found:
         lines = list(_peak_lines(peak, _))
-        if is_inhabited and not peak.is_inhabited:
-            lines.append(_("report.inhabited_or_not"))
-        if place != shared:
-            lines.append(_("report.highest_elsewhere", place=place) if shared else place)
+        if not has_one_scope:
+            lines.append(_scope(peak, _))
+        if not has_one_place:
+            lines.append(_.text(peak.where))
         heading = _.metric_heading(peak.metric)
         cards.append(Card(heading, number(peak.value, 3), _.unit(peak.metric), lines))
-    title = _("report.highest_inhabited") if is_inhabited else _("report.highest_anywhere")
-    if shared:
-        title = _("report.title_and_place", title=title, place=shared)
+    title = _scope(found[0], _) if has_one_scope else _("report.highest_values")
+    if has_one_place:
+        title = _("report.title_and_place", title=title, place=found[0].where)
     metrics = {peak.metric for peak in found}
     notes = [_("report.no_background")]
     if any(peak.span for peak in found):

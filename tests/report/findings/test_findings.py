@@ -123,6 +123,25 @@ def test_with_no_population_the_highest_value_is_that_of_any_place():
     assert str(found[0].where) == "Mailiao Township, Yunlin County"
 
 
+def test_the_title_claims_no_scope_that_one_card_lacks():
+    # PM2.5 is now only in highest.csv, at a place with no people.
+    risk = content().tables["risk"].query("metric == 'hazard_index'")
+    [block] = overview.highest(content(risk=risk))
+    assert block.title == "Highest values"
+    assert [card.lines[-2:] for card in block.cards] == [
+        ["Highest anywhere", "Mailiao Township, Yunlin County"],
+        ["Highest where people live", "Douliu City, Yunlin County"],
+    ]
+
+
+def test_the_title_names_no_place_that_one_card_lacks():
+    risk = content().tables["risk"].iloc[[0, 1, 0]].reset_index(drop=True)
+    risk.loc[2, ["metric", "inhabited_lon", "inhabited_lat"]] = ["cancer_risk", *MAILIAO]
+    [block] = overview.highest(content(risk=risk))
+    assert block.title == "Highest where people live"
+    assert [card.lines[-1].split()[0] for card in block.cards] == ["Douliu", "Mailiao", "Douliu"]
+
+
 def test_each_count_is_a_range_over_the_choices_and_each_threshold_has_its_unit():
     table, unreached = overview.zones(content(assumptions=assumptions()))
     assert texts(table) == [
