@@ -17,6 +17,8 @@ LAYER_FEATURES = 200_000_000
 RASTER_PIXELS = 10**12
 RASTER_BLOCK_PIXELS = 2**30
 NETCDF_DIMENSION = 10_000_000
+# The arcs in one curved geometry. Each becomes up to 180 straight segments.
+ARCS = 100_000
 
 # Archives. One that unpacks to more than the free bytes may grow only by the ratio.
 UNZIPPED_BYTES = 16 * 2**30
@@ -51,6 +53,8 @@ EXISTING_MONITORS = 20_000
 DECK_SOURCES = 99_999
 DECK_HOURLY_LINES = 20_000_000
 POSTFILE_VALUES = 20_000_000
+# Each file that those programs or BPIPPRM write: a listing, a PLOTFILE or a POSTFILE.
+PROGRAM_FILE_BYTES = 2 * 2**30
 
 
 def enforce(where: str, size: float, limit: int, what: str, fix: str) -> None:

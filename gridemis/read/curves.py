@@ -14,6 +14,9 @@ from enum import IntEnum
 import numpy as np
 import shapely
 
+from gridemis import limits
+from gridemis.errors import InputError
+
 _ARC_STEP_RADIANS = math.radians(2)
 _LEAST_SEGMENTS = 4
 # Three points that turn by less than this many radians lie on a straight line.
@@ -58,6 +61,11 @@ class _Node:
     kind: _Kind
     xy: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
     parts: list["_Node"] = field(default_factory=list)
+
+
+def _count_arcs(node: _Node) -> int:
+    is_circular = node.kind == _Kind.CIRCULARSTRING
+    return len(node.xy) // 2 if is_circular else sum(map(_count_arcs, node.parts))
 
 
 def _arc(start: complex, middle: complex, end: complex) -> np.ndarray:
@@ -208,16 +216,20 @@ def _wkt_tree(text: str) -> _Node:
     return node
 
 
-def flat_shape(geometry: bytes | str) -> shapely.Geometry | None:
+def flat_shape(geometry: bytes | str, name: str) -> shapely.Geometry | None:
     """Read WKB or WKT of any type as a flat shape with straight edges, or None if it is unreadable.
 
     Arcs become segments that enclose the same area. A solid or a TIN becomes the union of its
-    faces, as seen from above.
+    faces, as seen from above. ``name`` is what messages call the file.
     """
     try:
         node = _wkt_tree(geometry) if isinstance(geometry, str) else _WkbReader(geometry).node()
+        fix = "Split it, or make its curves straight in a GIS."
+        limits.enforce(name, _count_arcs(node), limits.ARCS, "arcs in one geometry", fix)
         with np.errstate(invalid="ignore"):
             return _shape(node)
+    except InputError:
+        raise
     except (
         ValueError,
         TypeError,

@@ -53,19 +53,20 @@ def _unread(shapes: np.ndarray, geometries: np.ndarray) -> np.ndarray:
     return missing[pd.notna(geometries[missing])]
 
 
-def from_wkt(texts: np.ndarray) -> np.ndarray:
+def from_wkt(texts: np.ndarray, name: str) -> np.ndarray:
     """Read WKT of any type as shapes. None stays None, and unreadable text gives None.
 
     Arcs become segments, unclosed rings are closed, and a solid or a TIN becomes its footprint.
+    ``name`` is what messages call the file.
     """
     texts = np.asarray(texts, dtype=object)
     shapes = _straight_shapes(shapely.from_wkt, texts, "fix")
     for index in _unread(shapes, texts):
-        shapes[index] = flat_shape(texts[index])
+        shapes[index] = flat_shape(texts[index], name)
     return shapes
 
 
-def from_wkb(wkb: np.ndarray, counts: Counter[str]) -> np.ndarray:
+def from_wkb(wkb: np.ndarray, counts: Counter[str], name: str = "a layer") -> np.ndarray:
     """Read WKB as `from_wkt` reads text, and add to ``counts`` what had to be changed."""
     shapes = _straight_shapes(shapely.from_wkb, wkb, "ignore")
     unread = _unread(shapes, wkb)
@@ -73,7 +74,7 @@ def from_wkb(wkb: np.ndarray, counts: Counter[str]) -> np.ndarray:
     counts[_CLOSED] += int(shapely.is_geometry(shapes[unread]).sum())
     unread = _unread(shapes, wkb)
     for index in unread:
-        shapes[index] = flat_shape(wkb[index])
+        shapes[index] = flat_shape(wkb[index], name)
     counts[_MADE_PLAIN] += int(shapely.is_geometry(shapes[unread]).sum())
     return shapes
 

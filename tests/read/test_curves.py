@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 from gridemis.read.geometry import from_wkt
+from support import refused
 
 CIRCLE = "CIRCULARSTRING (-1 0, 1 0, -1 0)"
 HALF_DISC = "CURVEPOLYGON (COMPOUNDCURVE (CIRCULARSTRING (-2 0, 0 2, 2 0), (2 0, -2 0)))"
@@ -16,7 +17,7 @@ FLOOR = "((0 0 0, 0 2 0, 2 2 0, 2 0 0, 0 0 0))"
 
 
 def shape_of(text):
-    return from_wkt(np.array([text], dtype=object))[0]
+    return from_wkt(np.array([text], dtype=object), "t.csv")[0]
 
 
 @pytest.mark.parametrize(
@@ -79,5 +80,12 @@ def test_missing_and_unreadable_texts_give_none_beside_readable_ones():
         "TIN (((0 0, 1 0, x y, 0 0)))",
         "GEOMETRYCOLLECTION (" * 20,
     ]
-    shapes = from_wkt(np.array([CIRCLE, "POINT (1 2)", *unreadable], dtype=object))
+    shapes = from_wkt(np.array([CIRCLE, "POINT (1 2)", *unreadable], dtype=object), "t.csv")
     assert shapely.is_missing(shapes).tolist() == [False, False] + [True] * len(unreadable)
+
+
+def test_a_geometry_with_too_many_arcs_is_refused(monkeypatch):
+    monkeypatch.setattr("gridemis.limits.ARCS", 2)
+    assert shape_of(f"MULTICURVE ({CIRCLE}, {CIRCLE})")
+    with refused("t.csv", "3 arcs", "past the limit"):
+        shape_of(f"MULTICURVE ({CIRCLE}, {CIRCLE}, {CIRCLE})")

@@ -9,9 +9,9 @@ from gridemis.dispersion.external.program import Finished
 from gridemis.errors import InputError, listing
 from gridemis.messages import message
 
-_ERROR = re.compile(r"(?m)^\W*(\w\w E\d{3}\b.*)$")
+_ERROR = re.compile(r"(?m)^[^\w\n]*(\w\w E\d{3}\b.*)$")
 # After the code come a line's number, or an hour's, and the name of a subroutine.
-_WARNING = re.compile(r"(?m)^\W*\w\w (W\d{3})\b(?:[ \d*]*\w*\s*:)?(.*)$")
+_WARNING = re.compile(r"(?m)^[^\w\n]*\w\w (W\d{3})\b(?:[ \d*]*\w*\s*:)?(.*)$")
 _OPTIONS = re.compile(r"MODELOPTs:(?:\s*PAGE\s+\d+)?\s*(.*)")
 # The decks ask for what these say, so they are noted without a warning. W276 says that SO2 is
 # not averaged as the United States' standard requires.

@@ -7,14 +7,16 @@ import sys
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
 from typing import NamedTuple
 
+from gridemis import limits
 from gridemis.dispersion.spec import DispersionSpec
 from gridemis.errors import InputError
 from gridemis.read.files import Pattern
 
 _LONGEST_COMPLAINT = 300
+_READ_ERROR_BYTES = 2**16
 
 
 def _with_suffixes(path: Path) -> list[Path]:
@@ -62,9 +64,20 @@ class Finished(NamedTuple):
         return zlib.decompress(self.packed[name]) if name in self.packed else b""
 
 
+def _packed(program: Path, path: Path) -> bytes:
+    """The content of a file that a program wrote, compressed."""
+    fix = "Check that it is the right program, and use fewer receptors, sources or hours."
+    what = f"bytes in {path.name}"
+    limits.enforce(program.name, path.stat().st_size, limits.PROGRAM_FILE_BYTES, what, fix)
+    return zlib.compress(path.read_bytes(), level=1)
+
+
 def run_on_files(program: Path, arguments: Sequence[str], files: Mapping[str, bytes]) -> Finished:
     """Run a program in a new folder that holds these files, so that it can run on any worker."""
-    with TemporaryDirectory(prefix="gridemis-", ignore_cleanup_errors=True) as folder:
+    with (
+        TemporaryDirectory(prefix="gridemis-", ignore_cleanup_errors=True) as folder,
+        TemporaryFile() as error_output,
+    ):
         for name, content in files.items():
             Path(folder, name).write_bytes(content)
         try:
@@ -73,7 +86,7 @@ def run_on_files(program: Path, arguments: Sequence[str], files: Mapping[str, by
                 cwd=folder,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
-                stderr=subprocess.PIPE,
+                stderr=error_output,
                 check=False,
             )
         except OSError as error:
@@ -82,9 +95,11 @@ def run_on_files(program: Path, arguments: Sequence[str], files: Mapping[str, by
                 "On a cluster, every worker needs it at this path."
             ) from error
         written = {
-            path.name: zlib.compress(path.read_bytes(), level=1)
+            path.name: _packed(program, path)
             for path in Path(folder).iterdir()
             if path.name not in files and path.is_file()
         }
-    complaint = " ".join(done.stderr.decode(errors="replace").split())[:_LONGEST_COMPLAINT]
+        error_output.seek(0)
+        said = error_output.read(_READ_ERROR_BYTES).decode(errors="replace")
+    complaint = " ".join(said.split())[:_LONGEST_COMPLAINT]
     return Finished(done.returncode != 0, complaint, written)

@@ -27,7 +27,7 @@ _OTHER_NAMES = {
     "bpip.out": ("fort.12", "BPIP.OUT"),
     "bpip.sum": ("fort.14", "BPIP.SUM"),
 }
-_CARD = re.compile(rf"(?m)^\s*SO ({'|'.join(KEYWORDS)}) +(\S+)(.*)$")
+_CARD = re.compile(rf"(?m)^[ \t]*SO ({'|'.join(KEYWORDS)}) +(\S+)(.*)$")
 # Wide numbers touch each other, and some builds leave out the 0 before the point.
 _NUMBER = re.compile(r"-?\d*\.\d\d")
 

@@ -1,5 +1,6 @@
 """Finding each hour in a model's weather files, and reading one variable of it."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
@@ -101,6 +102,10 @@ def check_variables(
         if dataset[variable].shape[1:] != shape:
             sizes = [" × ".join(map(str, each)) for each in (dataset[variable].shape[1:], shape)]
             raise InputError(f"{name}: {variable} has {sizes[0]} values, not {sizes[1]}. {fix}")
+        what = f"values of {variable} in one hour"
+        limits.enforce(
+            name, math.prod(shape), limits.GRID_VALUES, what, "Cut out a smaller domain."
+        )
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,14 @@
 """The real AERMOD's run, with a stand-in for it: its options, its parts, and what is kept."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from gridemis.dispersion.decks.plotfile import read_plot
 from gridemis.dispersion.external.parts import run_deck_in_parts
-from gridemis.dispersion.external.program import find_program
+from gridemis.dispersion.external.program import find_program, run_on_files
 from gridemis.dispersion.spec import DispersionSpec
 from gridemis.runtime import parallel
 from site_support import STACK, cards, site, stand_in
@@ -40,6 +43,19 @@ def test_the_joined_files_of_three_parts_are_those_of_the_whole_deck(project):
 def test_a_result_file_that_was_not_written_is_refused(project):
     with refused("a.plt", "lacks some receptors"):
         run_in_parts(project, 2, "open('a.out', 'w').write('AERMOD Finishes Successfully')")
+
+
+def test_a_listing_past_the_limit_is_refused(project, monkeypatch):
+    monkeypatch.setattr("gridemis.limits.PROGRAM_FILE_BYTES", 99)
+    with refused("aermod", "100 bytes in a.out", "past the limit"):
+        run_in_parts(project, 1, "open('a.out', 'w').write('x' * 100)")
+
+
+def test_only_the_beginning_of_a_long_complaint_is_kept():
+    code = "import sys; sys.exit('No memory. ' * 100_000)"
+    finished = run_on_files(Path(sys.executable), ["-I", "-c", code], {})
+    assert finished.failed
+    assert finished.complaint == ("No memory. " * 30)[:300]
 
 
 def test_a_permits_run_has_true_rates_and_keeps_its_files_version_and_warnings(project):

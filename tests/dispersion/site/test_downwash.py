@@ -1,13 +1,16 @@
 """Which stacks stand in a wake, and BPIPPRM's input and results. All buildings here are made up."""
 
+import sys
+
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from typer.testing import CliRunner
 
 import gridemis
 from gridemis.cli import app
-from gridemis.dispersion.site.bpip import read_sizes
+from gridemis.dispersion.site.bpip import Downwash, read_sizes
 from gridemis.dispersion.site.wakes import highest_wake
 from site_support import cards, prepared, site, stand_in
 from support import X0, Y0, refused
@@ -120,6 +123,15 @@ def test_more_buildings_than_bpipprm_takes_are_refused(project, monkeypatch):
     programs["bpip"] = stand_in(project, "bpipprm")
     with refused("buildings near stacks is past the limit"):
         prepared(project, site(project, buildings=shed(project), **programs))
+
+
+def test_an_output_of_bpipprm_past_the_limit_is_refused(monkeypatch, project):
+    monkeypatch.setattr("gridemis.limits.PROGRAM_FILE_BYTES", 99)
+    program = project.folder / stand_in(project, "bpipprm", "open('fort.12', 'w').write('x' * 100)")
+    if sys.platform == "win32":
+        program = program.with_suffix(".bat")
+    with refused("100 bytes in fort.12", "past the limit"):
+        Downwash(pd.DataFrame(), pd.DataFrame(), "", program).run()
 
 
 def test_bpipprms_numbers_are_read_where_they_touch_or_lack_a_zero():

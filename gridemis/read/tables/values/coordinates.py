@@ -159,7 +159,7 @@ def _from_wkt(
     """Set the rows' shapes from the geometry column, and return a point on each, in lon/lat."""
     text = frame.pop("geometry").to_numpy()
     is_filled = ~np.isin(text, list(MISSING))
-    shapes = from_wkt(shapes_where(is_filled, text))
+    shapes = from_wkt(shapes_where(is_filled, text), body.name)
     counts: Counter[str] = Counter()
     shapes[is_filled] = repair(shapes[is_filled], counts)
     unusable = is_filled & shapely.is_missing(shapes)
