@@ -38,8 +38,9 @@ from gridemis.inventory.toxics import ToxicsProfile
 from gridemis.inventory.tunnel_burns import as_factors, mean_factors, read_burns
 from gridemis.meteorology.hourly import BASIC, SURFACE
 from gridemis.meteorology.stations import read_stations
+from gridemis.profiles.speciation.gspro import read_speciation
 from gridemis.read.crs import LONLAT, transform
-from gridemis.read.files import InputFile
+from gridemis.read.files import InputFile, Pattern
 from gridemis.read.fortran import text_lines
 from gridemis.read.netcdf import cf
 from gridemis.read.netcdf.cf_level import ground_level
@@ -59,6 +60,19 @@ HANG_SECONDS, MOST_BYTES = 10, 2**28
 
 def hourly(line):
     return "".join(line.format(h=h, before=h - 1, wind=14 * h) + "\n" for h in range(1, 25))
+
+
+def deck_text(options, sources, receptors, weather, outputs):
+    """A deck of either model. Each argument holds cards, with | between them."""
+    pathways = {
+        "CO": f"TITLEONE test|MODELOPT {options}|AVERTIME 1 24 PERIOD|POLLUTID OTHER|FLAGPOLE 1.5",
+        "SO": f"{sources}|SRCGROUP ALL",
+        "RE": receptors,
+        "ME": weather,
+        "OU": f"{outputs}|PLOTFILE PERIOD ALL mean.plt",
+    }
+    blocks = (f"{key} STARTING|{cards}\n{key} FINISHED\n" for key, cards in pathways.items())
+    return "".join(blocks).replace("|", "\n   ")
 
 
 GRIDDESCS = [
@@ -102,36 +116,14 @@ STATIONS = [
     f"測站,日期,測項,{','.join(map(str, range(24)))}\n"
     + "".join(f"新竹,2021/6/1,{item}{',12' * 24}\n" for item in ("WS_HR", "WD_HR", "AMB_TEMP")),
 ]
-FRAME = """CO STARTING
-   TITLEONE a test
-   MODELOPT {}
-   AVERTIME 1 24 PERIOD
-   POLLUTID OTHER
-   HALFLIFE 3600
-   FLAGPOLE 1.5
-CO FINISHED
-SO STARTING
-{}
-   SRCGROUP ALL
-SO FINISHED
-RE STARTING
-{}
-RE FINISHED
-ME STARTING
-   INPUTFIL w.met {}
-   ANEMHGHT 10 METERS
-   SURFDATA 99999 2021
-   STARTEND 21 6 1 1 21 6 1 24
-   WDROTATE 5
-ME FINISHED
-OU STARTING
-   PLOTFILE PERIOD ALL mean.plt
-   PLOTFILE 24 ALL FIRST day.plt
-   POSTFILE 1 ALL PLOT hours.pst
-OU FINISHED
-"""
 DECKS = [
-    FRAME.format(options, *("   " + "\n   ".join(own.split("|")) for own in cards), form)
+    deck_text(
+        f"{options}|HALFLIFE 3600",
+        *cards,
+        f"INPUTFIL w.met {form}|ANEMHGHT 10 METERS|SURFDATA 99999 2021|"
+        "STARTEND 21 6 1 1 21 6 1 24|WDROTATE 5",
+        "PLOTFILE 24 ALL FIRST day.plt|POSTFILE 1 ALL PLOT hours.pst",
+    )
     for options, *cards, form in [
         (
             "RURAL CONC DEPOS DRYDPLT WETDPLT",
@@ -248,6 +240,11 @@ BURNS = [
     "1,CO,120,2,ppm,50,10,1.5,40\n2,CO,100,1,ppm,55,12,1.6,45\n1,PM2.5,20,0.1,mg/m3,50,10,1.5,40\n"
 ]
 TOXICS = ["species,weight fraction (%)\nbenzene,1.5\n108-88-3,10\n二甲苯,8\n"]
+GSPRO = [
+    "# Made up\n/POINT DEFN/ 4 4\n0000 NOX NO 0.9 46.0 0.587 ! a comment\n"
+    '"0000";"NOX";"NO2";0.1;46;0.1\nP1,PM2_5,PEC,0.2,1,0.2\nV1 TOG PAR 0.8 1.43E+01 0.8\n',
+    "profile,pollutant,species,fraction,molar_mass\nV1,VOC,TOL,0.4,92.1\nP1,PM2.5,PEC,0.2,\n",
+]
 # Each line sets a variable's values, or one of its attributes.
 NETCDF = [
     "time = 0 1\ntime : units = hours since 2021-01-01 00:00 +8:00\ntime : calendar = noleap\n"
@@ -272,13 +269,15 @@ XLSX = {
     '<c r="A1" t="s"><v>0</v></c><c r="B1" t="s"><v>1</v></c><c r="C1" t="s"><v>2</v></c>'
     '<c r="D1" t="inlineStr"><is><t>date</t></is></c></row><row r="2"><c r="A2" t="s"><v>3</v></c>'
     '<c r="B2"><f>1+1</f><v>2</v></c><c r="C2" s="1"><v>0.25</v></c><c r="D2" s="2"><v>44332.5</v>'
-    '</c></row><row r="3"><c r="B3"><v>4</v></c><c r="C3" t="e"><v>#REF!</v></c></row></sheetData>'
+    '</c></row><row r="3"><c r="B3" s="3"><v>4</v></c>'
+    '<c r="C3" t="e"><v>#REF!</v></c></row></sheetData>'
     '<mergeCells count="1"><mergeCell ref="A2:A3"/></mergeCells></worksheet>',
     "xl/sharedStrings.xml": '<sst count="4" uniqueCount="4"><si><t>縣市</t></si>'
     "<si><t>面積</t></si><si><t>燃燒比率</t></si><si><r><t>雲林</t></r><r><t>縣</t></r></si></sst>",
-    "xl/styles.xml": '<styleSheet><numFmts count="1"><numFmt numFmtId="164" formatCode="0.0%"/>'
-    '</numFmts><cellXfs count="3"><xf numFmtId="0"/><xf numFmtId="164"/><xf numFmtId="22"/>'
-    "</cellXfs></styleSheet>",
+    "xl/styles.xml": '<styleSheet><numFmts count="2"><numFmt numFmtId="164" formatCode="0.0%"/>'
+    '<numFmt numFmtId="165" formatCode="[&gt;=1000]#,##0,;0.0 \\h\\a"/>'
+    '</numFmts><cellXfs count="4"><xf numFmtId="0"/><xf numFmtId="164"/><xf numFmtId="22"/>'
+    '<xf numFmtId="165"/></cellXfs></styleSheet>',
     "xl/workbook.xml": f'<workbook xmlns:r="{RELATIONS}"><workbookPr date1904="0"/><sheets>'
     '<sheet name="a" sheetId="1" state="visible" r:id="rId1"/></sheets></workbook>',
     "xl/_rels/workbook.xml.rels": '<Relationships><Relationship Id="rId1" '
@@ -299,7 +298,8 @@ ODS = {
     )
     + '</t:table-row><t:table-row t:number-rows-repeated="2">'
     '<t:table-cell o:value-type="string" t:number-rows-spanned="2"><x:p>雲林縣</x:p></t:table-cell>'
-    '<t:table-cell o:value-type="float" o:value="1.5" t:number-columns-repeated="1"/>'
+    '<t:table-cell o:value-type="float" o:value="1.5" t:number-columns-repeated="1">'
+    "<x:p>1,5 ha</x:p></t:table-cell>"
     '<t:table-cell o:value-type="percentage" o:value="0.25"/>'
     '<t:table-cell o:value-type="date" o:date-value="2021-05-16"/>'
     '<t:table-cell o:value-type="time" o:time-value="PT08H30M00S"/>'
@@ -515,6 +515,12 @@ def toxics(folder, name):
     assert 0 <= sum(share.value for share in shares.values()) < 1.01, "over the whole"
 
 
+def speciation(folder, name):
+    splits = read_speciation([Pattern(name, folder)])
+    assert_finite(splits[["share", "amount"]], splits["g_mol"].fillna(1))
+    assert (splits[["share", "amount"]] >= 0).all(axis=None), "negative"
+
+
 def netcdf(folder, name):
     path = folder / name
     if not path.read_bytes().startswith(b"CDF"):
@@ -581,6 +587,7 @@ TARGETS = {
     "stack_tests": of_method("measured", 6, STACK_TESTS),
     "burns": (burns, 15, alone("t.csv", *BURNS)),
     "toxics": (toxics, 10, alone("t.csv", *TOXICS)),
+    "gspro": (speciation, 12, alone("g.txt", GSPRO[0]) + alone("g.csv", GSPRO[1])),
     "cf": (netcdf, 12, alone("c.nc", NETCDF[0], NETCDF[2], NETCDF[1])),
     "netcdf": (netcdf, 30, alone("c.nc", netcdf_bytes(NETCDF[0]))),
 }
@@ -629,7 +636,7 @@ def outcome(reader, folder, name, files):
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_a_damaged_file_is_read_soundly_or_refused_clearly(project, target, monkeypatch):
-    # A few bytes of a sound ods file can repeat a row a million times, which takes its due memory.
+    # A few bytes of a sound ods file can make a table of a million rows.
     monkeypatch.setattr(limits, "SHEET_CELLS", 500_000)
     (reader, cases, samples), seen, faults = TARGETS[target], Counter(), {}
     for name, files in samples:

@@ -32,7 +32,7 @@ from gridemis.meteorology.stations import read_stations
 from gridemis.profiles.spec import Period
 from model_weather import START, write_mcip, write_wrfout
 from support import MODEL_GRID, refused
-from test_fuzz import alone, assert_finite, hourly, plot
+from test_fuzz import alone, assert_finite, deck_text, hourly, plot
 
 NIGHT = "-20 0.25 -9 -9 -999 300 70 0.1 0.7 1 3 {wind} 10 290 2 0 0 80 1000 4 NAD-SFC NoSubs"
 NOON = "150 0.4 1.6 0.007 900 600 -38 0.1 0.7 0.2 4 {wind} 10 300 2 0 0 60 1000 2 NAD-SFC NoSubs"
@@ -41,38 +41,13 @@ SURFACE = "23.500N 120.400E UA_ID: 1 SF_ID: 2 OS_ID: VERSION: 24142\n" + "".join
     for hour in range(1, 25)
 )
 PROFILE = hourly("21 1 1 {h} 10 0 {wind} 3 17 20 0.3\n21 1 1 {h} 120 1 262 6 18.5 8 0.2")
-FRAME = """CO STARTING
-   TITLEONE a test
-   MODELOPT {}
-   AVERTIME 1 24 PERIOD
-   POLLUTID OTHER
-   URBANOPT 800000 Town 1.0
-   FLAGPOLE 1.5
-   RUNORNOT RUN
-CO FINISHED
-SO STARTING
-{}
-   SRCGROUP ALL
-SO FINISHED
-RE STARTING
-{}
-RE FINISHED
-ME STARTING
-   SURFFILE w.sfc
-   PROFFILE w.pfl
-   SURFDATA 2 2021
-   UAIRDATA 1 2021
-   PROFBASE 5 METERS
-ME FINISHED
-OU STARTING
-   RECTABLE ALLAVE FIRST-SECOND
-   FILEFORM EXP
-   PLOTFILE PERIOD ALL mean.plt
-   PLOTFILE 1 ALL 2ND second.plt
-OU FINISHED
-"""
 DECKS = [
-    FRAME.format(options, *("   " + "\n   ".join(part.split("|")) for part in cards))
+    deck_text(
+        f"{options}|URBANOPT 800000 Town 1.0|RUNORNOT RUN",
+        *cards,
+        "SURFFILE w.sfc|PROFFILE w.pfl|SURFDATA 2 2021|UAIRDATA 1 2021|PROFBASE 5 METERS",
+        "RECTABLE ALLAVE FIRST-SECOND|FILEFORM EXP|PLOTFILE 1 ALL 2ND second.plt",
+    )
     for options, *cards in [
         (
             "DFAULT CONC",
@@ -281,10 +256,17 @@ def test_a_damaged_file_is_read_soundly_or_refused_clearly(project, target, monk
         ("buildings", "limits.LAYER_FEATURES", 2, "features"),
         ("mcip", "meteorology.gridded.records.MOST_FILES", 3, "files"),
         ("wrfout", "meteorology.gridded.records.MOST_FILES", 1, "files"),
+        ("mcip", "limits.GRID_VALUES", 2, "in one hour"),
+        ("wrfout", "limits.GRID_VALUES", 2, "in one hour"),
+        ("text_tile", "limits.TABLE_BYTES", 2, "bytes"),
+        ("text_tile", "dispersion.site.terrain._MOST_SEARCHED_PIXELS", 2, "pixels to search"),
+        ("aermod_deck", "limits.TABLE_BYTES", len(DECKS[0]), "a.inp"),
+        ("gspro", "limits.TABLE_BYTES", 2, "bytes"),
+        ("cf", "limits.NETCDF_DIMENSION", 2, "steps"),
     ],
 )
 def test_a_file_past_a_limit_is_refused(project, monkeypatch, target, limit, size, what):
-    reader, _, [(name, files), *_] = TARGETS[target]
+    reader, _, [(name, files), *_] = (test_fuzz.TARGETS | TARGETS)[target]
     for file, text in files.items():
         project.write(file, text)
     monkeypatch.setattr(f"gridemis.{limit}", size - 1)
