@@ -53,13 +53,16 @@ def fold_plain(texts: pa.Array) -> np.ndarray:
     return texts.to_numpy(zero_copy_only=False)
 
 
-def as_text(value: Any) -> str:
-    """Return a cell or a config value as text. 2019.0 is "2019", and a missing value is ""."""
+def as_text(value: Any, decimal: str = ".") -> str:
+    """Return a cell or a config value as text. 2019.0 is "2019", and a missing value is "".
+
+    ``decimal`` is the mark by which the text will be read, if it is a number.
+    """
     if isinstance(value, float | np.floating):
         if value != value:
             return ""
         is_whole = float(value).is_integer() and -_EXACT_FLOAT < value < _EXACT_FLOAT
-        return str(int(value)) if is_whole else str(value)
+        return str(int(value)) if is_whole else str(value).replace(".", decimal)
     return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
 
 

@@ -1,5 +1,7 @@
 """A vector layer read as a table: one row for each feature, with its geometry."""
 
+from functools import partial
+
 import numpy as np
 import shapely
 
@@ -23,13 +25,14 @@ def attribute_cells(file: InputFile, spec: TableSpec) -> Cells:
     )
     limits.enforce(file.name, layer.size, limits.TABLE_ROWS, "rows", "Split it.")
     names = [name for name in layer.columns if name.casefold() not in ("geometry", "wkt", "geom")]
+    text_of = partial(as_text, decimal=spec.decimal or ".")
     # The header comes first, as row 0.
     blocks = [np.array([[*names, "geometry"]], dtype=object)]
     numbers = [np.zeros(1, int)]
     for batch in layer.batches(names):
         wkt = shapely.to_wkt(reproject(batch.shapes, layer.crs, LONLAT), rounding_precision=-1)
         columns = [*(batch.values[name] for name in names), wkt]
-        blocks.append(np.column_stack([each_distinct(column, as_text) for column in columns]))
+        blocks.append(np.column_stack([each_distinct(column, text_of) for column in columns]))
         numbers.append(batch.numbers)
     facts = {"crs": crs_name(layer.crs), "encoding": layer.encoding or "utf-8"}
     return Cells(file.name, list(np.concatenate(blocks).T), facts, numbers=np.concatenate(numbers))

@@ -15,6 +15,7 @@ import pandas as pd
 from gridemis import limits
 from gridemis.errors import InputError
 from gridemis.read.encoding import decode
+from gridemis.read.tables.workbooks.displays import Display
 
 _DELIMITERS = ",\t;|"
 # The delimiter and the width are judged by this much of the start of a file.
@@ -34,6 +35,7 @@ class Cells:
     failed_formulas: the (row, column) of each cell that is empty because its formula has no result.
     numbers: the number by which messages call each row, where that is not its position + 1.
     open_last_row: how many cells the last line has, if no line break ends it.
+    displays: by column, the units and the divisions that a workbook shows its numbers with.
     """
 
     name: str
@@ -43,6 +45,7 @@ class Cells:
     failed_formulas: list[tuple[int, int]] = field(default_factory=list)
     numbers: np.ndarray | None = None
     open_last_row: int | None = None
+    displays: dict[int, set[Display]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0

@@ -63,7 +63,7 @@ def open_table(
             raw, file.name, spec.encoding, _expected_words(fields, spec, places)
         )
         return cells, find_header(cells, fields, spec)
-    sheets = workbook_cells(raw, file.name, spec.sheet)
+    sheets = workbook_cells(raw, file.name, spec.sheet, spec.decimal or ".")
     filled = [cells for cells in sheets if any(column.any() for column in cells.columns)]
     if not filled:
         raise InputError(f"{file.name}: is empty. Name the file that holds the table.")

@@ -301,3 +301,157 @@ def test_a_formula_without_a_result_gets_a_warning_if_its_column_is_read(read, p
     assert read(file="t.xlsx")["ratio"].isna().all()
     assert project.warned("row 2", "燃燒比率", "formula")
     assert not project.warned("other")
+
+
+def xlsx_with_format(path, rows, number_format):
+    """The format is that of the last column."""
+
+    def set_format(sheet):
+        for row in list(sheet.rows)[1:]:
+            row[-1].number_format = number_format
+
+    xlsx(path, {"a": rows}, set_format)
+
+
+def write_shown(path, header, number, number_format, shown):
+    """A table of one number. ``shown`` is the text that LibreOffice saves for its format."""
+    rows = [["縣市", header], ["雲林縣", number]]
+    if path.suffix == ".xlsx":
+        xlsx_with_format(path, rows, number_format)
+    elif path.suffix == ".xls":
+        book = xlwt.Workbook()
+        sheet = book.add_sheet("a")
+        for row, (place, value) in enumerate(rows):
+            sheet.write(row, 0, place)
+            sheet.write(row, 1, value, xlwt.easyxf(num_format_str=number_format))
+        book.save(str(path))
+    else:
+        lines = (
+            f"<table:table-row>{''.join(map(ods_cell, row))}</table:table-row>" for row in rows
+        )
+        write_ods(path, "".join(lines).replace(f">{number}<", f">{shown}<"))
+
+
+@pytest.mark.parametrize("name", ["t.xlsx", "t.xls", "t.ods"])
+@pytest.mark.parametrize(
+    ("number", "number_format", "shown", "warning"),
+    [
+        (1234000, "#,##0,", "1,234", "in thousands"),
+        (12345, '0\\.0000"萬"', "1.2345萬", "in thousands"),
+        (12.5, '0.0" 甲"', "12.5 甲", "shows 甲"),
+        (12.5, '0.0"公頃"', "12.5公頃", None),
+        (1234.5, "#,##0.00_);[Red](#,##0.00)", "1.234,50 ", None),
+        (15000000, "0.00E+00", "1.50E+07", None),
+        (2, "[>=1]0;0%", "2", None),
+    ],
+)
+def test_a_format_that_shows_another_amount_than_is_read_gets_a_warning(
+    read, project, name, number, number_format, shown, warning
+):
+    write_shown(project.folder / name, "面積(ha)", number, number_format, shown)
+    assert read(file=name)["area"].tolist() == [number]
+    assert project.warned("面積", warning) if warning else not project.notes.warnings
+
+
+def test_a_unit_in_the_config_settles_what_a_format_shows(read, project):
+    write_shown(project.folder / "t.xlsx", "面積", 20_000, '#,##0,"千"', "")
+    assert read(file="t.xlsx", units={"area": "m2"})["area"].tolist() == [2]
+    assert not project.notes.warnings
+
+
+def test_a_percent_sign_that_is_only_text_gets_a_warning(read, project):
+    rows = [["縣市", "面積", "ratio"], ["雲林縣", 1, 0.5]]
+    xlsx_with_format(project.folder / "t.xlsx", rows, '0.0"%"')
+    read(file="t.xlsx")
+    assert project.warned("ratio shows %")
+
+
+def test_a_decimal_comma_for_typed_text_leaves_true_numbers_as_they_are(read, project):
+    rows = [["縣市", "面積", "燃燒比率"], ["雲林縣", "1,5", 0.1], ["彰化縣", 1.234, 0.02125]]
+    xlsx_with_format(project.folder / "t.xlsx", rows, "0%")
+    table = read(file="t.xlsx", decimal=",")
+    assert table["area"].tolist() == [1.5, 1.234]
+    assert table["ratio"].tolist() == pytest.approx([0.1, 0.02125])
+
+
+def test_a_decimal_comma_leaves_a_layers_numbers_as_they_are(read):
+    point = '{"type": "Point", "coordinates": [120.5, 23.7]}'
+    feature = f'{{"type": "Feature", "properties": {{"area": 1.234}}, "geometry": {point}}}'
+    assert read(feature, file="t.geojson", decimal=",")["area"].tolist() == [1.234]
+
+
+@pytest.mark.parametrize(
+    ("days", "number_format", "text"),
+    [
+        (44332.99999999, "yyyy/m/d h:mm", "2021-05-17 00:00:00"),
+        (0.37499999, "h:mm", "09:00:00"),
+        (1, "h:mm", "1 day, 0:00:00"),
+    ],
+)
+@pytest.mark.parametrize("name", ["t.xlsx", "t.xls"])
+def test_an_hour_that_was_filled_down_is_the_hour_that_is_meant(
+    project, name, days, number_format, text
+):
+    write_shown(project.folder / name, "time", days, number_format, "")
+    assert texts(project.folder / name)[1][1] == text
+
+
+@pytest.mark.parametrize(
+    "kind", ['"float" office:value="0"', '"string" office:string-value=""', '"error"']
+)
+def test_an_ods_error_is_no_number_whichever_program_saved_it(read, project, kind):
+    failed = (
+        f'<table:table-cell table:formula="of:=1/0" office:value-type={kind}>'
+        "<text:p>#DIV/0!</text:p></table:table-cell>"
+    )
+    header = "".join(map(ods_cell, ["縣市", "面積", "燃燒比率"]))
+    rows = (header, ods_cell("雲林縣") + ods_cell(1) + failed)
+    xml = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    write_ods(project.folder / "t.ods", xml)
+    assert read(file="t.ods")["ratio"].isna().all()
+    assert project.warned("row 2", "燃燒比率", "formula")
+
+
+@pytest.mark.parametrize(("second", "expected"), [(b"0", ["", ""]), (b"0.5", ["0", "0.5"])])
+def test_zeros_that_stand_in_for_all_formulas_results_are_no_numbers(project, second, expected):
+    # openpyxl, like XlsxWriter, asks Excel to work out all formulas on opening.
+    path = project.folder / "t.xlsx"
+    xlsx(path, {"a": [["x", "=1-1", "=1/2", "x"]]})
+
+    def with_results(xml):
+        xml = re.sub(rb"(?<=1-1</f>)<v ?(/>|></v>)", b"<v>0</v>", xml)
+        return re.sub(rb"(?<=1/2</f>)<v ?(/>|></v>)", b"<v>%b</v>" % second, xml)
+
+    rewrite_sheet(path, with_results)
+    assert texts(path) == [["x", *expected, "x"]]
+
+
+def test_a_number_hidden_under_a_merged_one_is_not_read(project):
+    merged = ods_cell(8).replace(" ", ' table:number-columns-spanned="2" ', 1)
+    covered = ods_cell(5).replace("table-cell", "covered-table-cell")
+    write_ods(project.folder / "t.ods", f"<table:table-row>{merged}{covered}</table:table-row>")
+    assert texts(project.folder / "t.ods") == [["8", ""]]
+
+
+def test_the_copies_of_a_repeated_ods_row_share_their_text(project):
+    row = f'<table:table-row table:number-rows-repeated="3">{ods_cell(1.5)}</table:table-row>'
+    write_ods(project.folder / "t.ods", row)
+    rows = texts(project.folder / "t.ods")
+    assert rows == [["1.5"]] * 3
+    assert rows[0][0] is rows[2][0]
+
+
+@pytest.mark.parametrize(("name", "write"), [entry[:2] for entry in FORMATS])
+@pytest.mark.parametrize("limit", ["TABLE_BYTES", "SHEET_ROWS", "TABLE_COLUMNS", "TABLE_CELLS"])
+def test_a_workbook_past_a_limit_is_refused(read, project, monkeypatch, name, write, limit):
+    write(project.folder / name, TABLE)
+    monkeypatch.setattr(f"gridemis.limits.{limit}", 2)
+    with refused(name, "past the limit of 2"):
+        read(file=name)
+
+
+def test_an_xlsx_sheet_with_too_much_xml_is_refused(project, monkeypatch):
+    xlsx_of(project.folder / "t.xlsx", TABLE)
+    monkeypatch.setattr("gridemis.limits.TABLE_BYTES", 100)
+    with refused("unpacked bytes", "past the limit"):
+        texts(project.folder / "t.xlsx")

@@ -123,6 +123,26 @@ def _question_unit(
         diagnostics.warn(message("tables.percentages_may_be_fractions", largest=largest, **where))
 
 
+def _question_shown_units(
+    body: TableBody, column: HeaderColumn, wanted: ColumnSpec, units: list[Unit | None]
+) -> None:
+    """Warn if a workbook's number format, such as 0.0"甲", shows none of the column's units."""
+
+    def size(unit: Unit | None) -> float | None:
+        converter = conversion(unit, wanted) if unit else None
+        return float(f"{converter.apply(np.ones(1), 365)[0]:.9g}") if converter else None
+
+    displays = body.cells.displays[column.position]
+    read_in = [unit or default_unit(wanted) for unit in units]
+    for suffix in sorted({display.suffix for display in displays if not display.is_divided}):
+        if size(unit_named(suffix)) not in (None, *map(size, read_in)):
+            where = {"file": body.name, "column": column.label, "field": wanted.name}
+            names = listing([unit.name for unit in read_in])
+            diagnostics.warn(
+                message("workbooks.shown_in_other_unit", shown=suffix, unit=names, **where)
+            )
+
+
 def _combined(inner: Unit, outer: Unit | None) -> Unit:
     """A row's or a cell's unit, completed by its column's where one is only a multiplier."""
     if outer is None or inner.is_multiplier == outer.is_multiplier:
@@ -178,6 +198,8 @@ def _in_our_unit(
     if (wanted.needs_unit or wanted.least_percent) and wanted.name not in spec.units:
         bare = parsed.values[(index == 0) & (parsed.values > 0)]
         _question_unit(body, cells, wanted, bare, units[0])
+    if cells.column.position in body.cells.displays and wanted.name not in spec.units:
+        _question_shown_units(body, cells.column, wanted, units)
     values = parsed.values.copy()
     is_rate = np.zeros(len(values), bool)
     currency = np.full(len(values), "", object) if wanted.is_money else None
@@ -206,6 +228,11 @@ def numbers(
     """A column in its field's unit. ``days`` is the length of the run's year."""
     text = cells.text
     label = cells.column.label
+    displays = body.cells.displays.get(cells.column.position, ())
+    if any(display.is_divided for display in displays) and wanted.name not in spec.units:
+        diagnostics.warn(
+            message("workbooks.shown_divided", file=body.name, column=label, field=wanted.name)
+        )
     parsed = parse_numbers(text, cells.decimal)
     body.refuse(
         parsed.unreadable,

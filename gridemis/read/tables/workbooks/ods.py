@@ -4,13 +4,14 @@ A row or a cell may stand for a million copies of itself, so only the filled one
 """
 
 import re
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from itertools import product
 from typing import Any
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from gridemis.read.tables.workbooks import sheet_values
+from gridemis.read.tables.workbooks import displays, sheet_values
 from gridemis.read.tables.workbooks.sheet_values import SheetValues
 
 _OFFICE, _STYLE, _TABLE, _TEXT = (
@@ -19,6 +20,8 @@ _OFFICE, _STYLE, _TABLE, _TEXT = (
 )
 # LibreOffice marks a formula's error with this attribute.
 _OWN_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
+# Other programs, and LibreOffice in the strict format, save it as a text or even as the number 0.
+_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|Err:\d{3}")
 _HIDDEN = f"{_STYLE}table-properties[@{_TABLE}display='false']"
 _DURATION = re.compile(r"PT(\d+)H(\d+)M([\d.]+)S")
 # Indentation is the only use of many spaces in a row.
@@ -62,6 +65,10 @@ def _date(text: str) -> Any:
         return text
 
 
+def _shown_text(cell: ElementTree.Element) -> str:
+    return "\n".join(map(_text, cell.findall(f"{_TEXT}p")))
+
+
 def _value(cell: ElementTree.Element) -> Any:
     if (number := cell.get(f"{_OFFICE}value")) is not None:
         return float(number)
@@ -73,36 +80,47 @@ def _value(cell: ElementTree.Element) -> Any:
         return _time(text)
     if (text := cell.get(f"{_OFFICE}boolean-value")) is not None:
         return text.lower() == "true"
-    return "\n".join(map(_text, cell.findall(f"{_TEXT}p")))
+    return _shown_text(cell)
 
 
 def _has_failed(cell: ElementTree.Element) -> bool:
     """Tell whether a cell shows an error, or has a formula with no saved result."""
-    is_unsaved = f"{_TABLE}formula" in cell.attrib and not len(cell)
-    return cell.get(_OWN_TYPE) == "error" or (is_unsaved and not cell.get(f"{_OFFICE}value-type"))
+    if cell.get(_OWN_TYPE) == "error" or cell.get(f"{_OFFICE}value-type") == "error":
+        return True
+    if f"{_TABLE}formula" not in cell.attrib:
+        return False
+    is_unsaved = cell.find(f"{_TEXT}p") is None and not cell.get(f"{_OFFICE}value-type")
+    return is_unsaved or bool(_ERROR.fullmatch(_shown_text(cell)))
+
+
+def _display(cell: ElementTree.Element, number: float) -> displays.Display:
+    if cell.get(f"{_OFFICE}value-type") == "percentage":
+        return displays.PERCENTAGE
+    if cell.findtext(f"{_TEXT}p") == cell.get(f"{_OFFICE}value"):
+        return displays.PLAIN
+    return displays.by_text(number, _shown_text(cell))
 
 
 class _Rows:
-    """The filled cells of one sheet, which are gathered row by row."""
+    """The filled cells of one sheet, which are gathered row by row.
 
-    def __init__(self, name: str) -> None:
+    filled_cells: how many the workbook has, up to the last row that was added.
+    """
+
+    def __init__(self, name: str, filled_cells: int = 0) -> None:
+        self.filled_cells = filled_cells
         self._name = name
         self._sheet = SheetValues()
-        self._filled: dict[int, dict[int, Any]] = {}
-        self._filled_cells = 0
+        self._runs: list[tuple[range, dict[int, Any]]] = []
+        self._failed: list[tuple[range, range]] = []
         self._next_row = 0
 
-    def _note_format(self, cell: ElementTree.Element, rows: range, columns: range) -> None:
-        sheet = self._sheet
-        if _has_failed(cell):
-            sheet.failed_formulas += product(rows, columns)
-        elif cell.get(f"{_OFFICE}value-type") == "percentage":
-            sheet.percentages += product(rows, columns)
+    def _note_merge(self, cell: ElementTree.Element, rows: range, columns: range) -> None:
         high = _count(cell, f"{_TABLE}number-rows-spanned")
         wide = _count(cell, f"{_TABLE}number-columns-spanned")
         if high * wide > 1:
             last = (rows.start + high - 1, columns.start + wide - 1)
-            sheet.merged.append(((rows.start, columns.start), last))
+            self._sheet.merged.append(((rows.start, columns.start), last))
 
     def add(self, line: ElementTree.Element) -> None:
         """Take in the next row's element."""
@@ -117,17 +135,24 @@ class _Rows:
             value = "" if has_failed else _value(cell)
             if value != "" or has_failed:
                 sheet_values.check_extent(self._name, rows.stop, end)
-                self._filled_cells += len(rows) * len(columns)
-                sheet_values.check_size(self._name, self._filled_cells)
-                cells |= dict.fromkeys(columns, value)
-                self._note_format(cell, rows, columns)
+                self.filled_cells += len(rows) * len(columns)
+                sheet_values.check_size(self._name, self.filled_cells)
+                if has_failed:
+                    self._failed.append((rows, columns))
+                if isinstance(value, float) and (shown := _display(cell, value)) != displays.PLAIN:
+                    cells |= {column: self._sheet.shown(value, column, shown) for column in columns}
+                else:
+                    cells |= dict.fromkeys(columns, value)
+                self._note_merge(cell, rows, columns)
         if cells:
-            self._filled |= dict.fromkeys(rows, cells)
+            self._runs.append((rows, cells))
 
     def laid_out(self) -> SheetValues:
         """Return the sheet, once all its rows are added."""
-        self._sheet.fill(self._name, self._filled)
-        return self._sheet
+        failed = [cell for rows, columns in self._failed for cell in product(rows, columns)]
+        sheet = replace(self._sheet, values=[], failed_formulas=failed)
+        sheet.fill(self._name, {row: cells for rows, cells in self._runs for row in rows})
+        return sheet
 
 
 class OdsBook:
@@ -150,7 +175,7 @@ class OdsBook:
                         style = element.get(f"{_TABLE}style-name", "")
                         self.is_visible[title] = style not in hidden_styles
                         self._sheets[title] = rows
-                    rows = _Rows(name)
+                    rows = _Rows(name, rows.filled_cells)
                 elif element.tag == f"{_STYLE}style" and element.find(_HIDDEN) is not None:
                     hidden_styles.add(element.get(f"{_STYLE}name"))
 

@@ -3,14 +3,15 @@
 Where most of the rectangle from A1 to the last row and column is empty, its long gaps are closed.
 """
 
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any, Protocol, Self
 
 import numpy as np
 
 from gridemis import limits
+from gridemis.read.tables.workbooks.displays import PLAIN, Display
 
 # A cell's row and column, from 0.
 Position = tuple[int, int]
@@ -23,6 +24,12 @@ _GAP = 3
 _FIX = "Delete stray cells far from the table, or save it as CSV."
 
 
+class Percentage(float):
+    """A number that is shown as a percentage. 0.25 is 25%."""
+
+    __slots__ = ()
+
+
 def check_extent(name: str, rows: int, columns: int) -> None:
     """Refuse a sheet that has a filled cell beyond the last one of a spreadsheet."""
     limits.enforce(name, rows, limits.SHEET_ROWS, "rows", _FIX)
@@ -32,11 +39,6 @@ def check_extent(name: str, rows: int, columns: int) -> None:
 def check_size(name: str, cells: int) -> None:
     """Refuse a sheet whose cells would take too much memory."""
     limits.enforce(name, cells, limits.SHEET_CELLS, "cells", _FIX)
-
-
-def shows_percent(number_format: str) -> bool:
-    """Tell whether one of Excel's formats multiplies by 100. A quoted % sign does not."""
-    return "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
 
 
 def _kept(filled: Collection[int], always: int) -> np.ndarray:
@@ -82,18 +84,35 @@ class KeptCells:
 class SheetValues:
     """One sheet. Its ranges and positions are the true ones, before any gap is closed.
 
-    values: the rows that are kept, with "" for an empty cell.
+    values: the rows that are kept, with "" for an empty cell. Repeated rows may be one list.
     kept: which rows and columns those are, or None for all.
     merged: the first and the last cell of each merged range.
-    percentages: the cells that are shown as percentages.
+    displays: by column, the units and the divisions that its numbers are shown with.
     failed_formulas: the cells that show an error, or whose formula has no saved result.
     """
 
     values: list[list] = field(default_factory=list)
     kept: KeptCells | None = None
     merged: list[tuple[Position, Position]] = field(default_factory=list)
-    percentages: list[Position] = field(default_factory=list)
+    displays: dict[int, set[Display]] = field(default_factory=dict)
     failed_formulas: list[Position] = field(default_factory=list)
+
+    def position(self, row: int, column: int) -> Position:
+        """Return where in ``values`` the cell at a true position is."""
+        return self.kept.position(row, column) if self.kept else (row, column)
+
+    def is_number(self, row: int, column: int) -> bool:
+        """Tell whether ``values`` has a number at a position, which may lie beyond its end."""
+        is_inside = row < len(self.values) and column < len(self.values[row])
+        return is_inside and type(self.values[row][column]) in (int, float, Percentage)
+
+    def shown(self, number: float, column: int, display: Display) -> float:
+        """Return the value to keep for a number, and note how its column shows it."""
+        if display.is_percentage:
+            return Percentage(number)
+        if display != PLAIN:
+            self.displays.setdefault(column, set()).add(display)
+        return number
 
     def fill(self, name: str, filled: Mapping[int, Mapping[int, Any]]) -> None:
         """Lay out the values of the filled cells, which are given by row and by column."""
@@ -103,9 +122,10 @@ class SheetValues:
         kept_columns = (
             self.kept.columns.tolist() if self.kept else range(max(columns, default=-1) + 1)
         )
-        for row in kept_rows:
-            cells = filled.get(row, {})
-            self.values.append([cells.get(column, "") for column in kept_columns])
+        no_cells: Mapping[int, Any] = {}
+        for _, run in groupby((filled.get(row, no_cells) for row in kept_rows), key=id):
+            cells, *copies = run
+            self.values += [[cells.get(column, "") for column in kept_columns]] * (1 + len(copies))
 
 
 class Workbook(Protocol):

@@ -7,7 +7,8 @@ from typing import Any
 
 import xlrd
 
-from gridemis.read.tables.workbooks.sheet_values import SheetValues, shows_percent
+from gridemis.read.tables.workbooks import displays
+from gridemis.read.tables.workbooks.sheet_values import SheetValues
 
 # A format such as [h]:mm shows a length of time, and not a time of day.
 _ELAPSED = re.compile(r"\[(h+|m+|s+)\]", re.IGNORECASE)
@@ -29,7 +30,7 @@ class XlsBook:
         self.is_visible = {sheet.name: not sheet.visibility for sheet in self._book.sheets()}
         formats = [self._book.format_map.get(style.format_key) for style in self._book.xf_list]
         self._formats = [getattr(one, "format_str", None) or "" for one in formats]
-        self._is_percentage = [shows_percent(text) for text in self._formats]
+        self._is_plain = [displays.is_plain(text) for text in self._formats]
 
     def _moment(self, days: float, number_format: str) -> Any:
         """Return the date, the time or the length of time that a cell shows."""
@@ -55,15 +56,17 @@ class XlsBook:
             for column, (kind, value) in enumerate(cells):
                 if value == "":
                     continue
+                style = source.cell_xf_index(row, column)
                 if kind == xlrd.XL_CELL_ERROR:
                     sheet.failed_formulas.append((row, column))
                     value = ""
                 elif kind == xlrd.XL_CELL_BOOLEAN:
                     value = bool(value)
                 elif kind == xlrd.XL_CELL_DATE:
-                    value = self._moment(value, self._formats[source.cell_xf_index(row, column)])
-                elif self._is_percentage[source.cell_xf_index(row, column)]:
-                    sheet.percentages.append((row, column))
+                    value = self._moment(value, self._formats[style])
+                elif kind == xlrd.XL_CELL_NUMBER and not self._is_plain[style]:
+                    display = displays.by_format(value, self._formats[style])
+                    value = sheet.shown(value, column, display)
                 filled.setdefault(row, {})[column] = value
         sheet.fill(self._name, filled)
         return sheet

@@ -6,17 +6,18 @@ first, and the long gaps are closed in the XML.
 
 import io
 import re
+from itertools import starmap
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from gridemis import limits
+from gridemis.read.tables.workbooks import displays
 from gridemis.read.tables.workbooks.sheet_values import (
     KeptCells,
     Position,
     SheetValues,
-    shows_percent,
 )
 
 # The built-in formats 9 and 10 are 0% and 0.00%.
@@ -31,6 +32,9 @@ _ERROR_CELL = re.compile(_CELL + rb'[^>]* t="e"')
 _UNSAVED_FORMULA = re.compile(
     _CELL + rb'(?![^>]* t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
+_FORMULA = re.compile(rb"<f[\s/>]")
+# XlsxWriter saves 0 as each formula's result, and asks Excel to work them all out on opening.
+_FORMULA_SAVED_AS_ZERO = re.compile(_CELL + rb"[^>]*><f[^>]*(?:/>|>[^<]*</f>)<v>0</v></c>")
 # The addresses are collected from this much of the XML at a time.
 _BLOCK_BYTES = 2**22
 
@@ -127,24 +131,43 @@ class XlsxBook:
         target = {link.get("Id"): link.get("Target", "") for link in links}[keys[0]].casefold()
         return self._members.get(target.lstrip("/")) or self._members[self._folder + target]
 
-    def _percentages(self, xml: bytes) -> list[Position]:
-        """Return the cells whose style shows a number as a percentage."""
+    def _telling_formats(self) -> dict[bytes, str]:
+        """Return the number formats that say more than a number does, by their styles."""
         if f"{self._folder}styles.xml" not in self._members:
-            return []
+            return {}
         styles = self._part("styles.xml")
         formats = _BUILT_IN_FORMATS | {
             entry.get("numFmtId", ""): entry.get("formatCode", "")
             for entry in styles.iterfind("{*}numFmts/{*}numFmt")
         }
-        numbers = [
-            b"%d" % number
+        by_style = {
+            b"%d" % number: formats.get(style.get("numFmtId", ""), "")
             for number, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
-            if shows_percent(formats.get(style.get("numFmtId", ""), ""))
-        ]
-        if not numbers:
-            return []
-        styled = _CELL + rb'[^>]*\ss="(?:' + b"|".join(numbers) + rb')"[^>]*(?<!/)>'
-        return _positions(re.compile(styled), xml)
+        }
+        return {style: text for style, text in by_style.items() if not displays.is_plain(text)}
+
+    def _apply_formats(self, sheet: SheetValues, xml: bytes) -> None:
+        if not (formats := self._telling_formats()):
+            return
+        styled = _CELL + rb'[^>]*\ss="(' + b"|".join(formats) + rb')"[^>]*(?<!/)>'
+        for letters, digits, style in re.findall(styled, xml):
+            true_column = _column_position(letters)
+            row, column = sheet.position(int(digits) - 1, true_column)
+            if sheet.is_number(row, column):
+                number = sheet.values[row][column]
+                display = displays.by_format(number, formats[style])
+                sheet.values[row][column] = sheet.shown(number, true_column, display)
+
+    def _unsaved_formulas(self, xml: bytes) -> list[Position]:
+        """Return the cells whose formula has no saved result."""
+        unsaved = _positions(_UNSAVED_FORMULA, xml)
+        settings = self._part("workbook.xml").find("{*}calcPr")
+        if settings is not None and settings.get("fullCalcOnLoad") in ("1", "true"):
+            zeros = _positions(_FORMULA_SAVED_AS_ZERO, xml)
+            # Beside formulas that have other results, a 0 has been worked out too.
+            if len(unsaved) + len(zeros) == len(_FORMULA.findall(xml)):
+                return unsaved + zeros
+        return unsaved
 
     def _with_sheet(self, member: str, xml: bytes) -> CalamineWorkbook:
         """Return a copy of the workbook in which one sheet has other XML."""
@@ -168,11 +191,11 @@ class XlsxBook:
             book = self._with_sheet(member, _without_gaps(xml, kept) if kept else xml)
         source = book.get_sheet_by_name(title)
         failed = _positions(_ERROR_CELL, xml) if b' t="e"' in xml else []
-        failed += _positions(_UNSAVED_FORMULA, xml) if b"<f" in xml else []
-        return SheetValues(
-            source.to_python(skip_empty_area=False),
-            kept,
-            source.merged_cell_ranges or [],
-            self._percentages(xml),
-            failed,
-        )
+        failed += self._unsaved_formulas(xml) if _FORMULA.search(xml) else []
+        values = source.to_python(skip_empty_area=False)
+        sheet = SheetValues(values, kept, source.merged_cell_ranges or [], failed_formulas=failed)
+        for row, column in starmap(sheet.position, failed):
+            if sheet.is_number(row, column):
+                values[row][column] = ""
+        self._apply_formats(sheet, xml)
+        return sheet
