@@ -17,8 +17,9 @@ from pydantic import (
     model_validator,
 )
 
+from gridemis.diagnostics import about
 from gridemis.dispersion.spec import DispersionKeys, DispersionSpec
-from gridemis.errors import InputError, Problems, suggestion
+from gridemis.errors import InputError, Problems, at_rows, suggestion
 from gridemis.export.formats import FORMATS
 from gridemis.export.spec import OutputsSpec, SourceCodeKeys
 from gridemis.inventory.methods.registry import METHODS
@@ -148,8 +149,8 @@ def _key_location(name: str, lines: Lines, keys: tuple[str, ...]) -> str:
     # A single entry is checked as a list of one, whose index is not in the file.
     shown = tuple(key for n, key in enumerate(keys, 1) if key != "0" or keys[:n] in lines)
     known = next(shown[:n] for n in range(len(shown), -1, -1) if shown[:n] in lines)
-    line = f", line {lines[known]}" if known else ""
-    return f"{name}{line}: {'.'.join(shown)}" if shown else name
+    where = at_rows(name, [lines[known]], "line") if known else name
+    return about(where, ".".join(shown)).as_phrase() if shown else name
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,7 @@ def at_rows(file: str, rows: Sequence[object], noun: str = "row") -> Phrase:
     first, cut, rest = numbers.chinese.partition(" 及其他")
     return Phrase(
         f"{file}, {noun}{'s' if len(rows) > 1 else ''} {numbers}",
-        f"{file}，第 {first} {chinese_noun}{cut.strip()}{rest}",
+        f"{in_language(file, CHINESE)}，第 {first} {chinese_noun}{cut.strip()}{rest}",
     )
 
 

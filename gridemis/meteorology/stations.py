@@ -98,7 +98,7 @@ def _merged(
     first = files[0]
     name = PurePath(first.file.name).name
     if len(files) > 1:
-        name += f" and {len(files) - 1} more"
+        name = message("common.file_and_more", file=name, count=len(files) - 1).as_phrase()
     name = first.spec.name or name
     hours = pd.concat([file.observations.hours for file in files])
     if (is_repeated := hours.index.duplicated()).any():

@@ -75,7 +75,8 @@ def _tables_before_writing(result: StageResult, plan: WritePlan) -> Tables:
             [part for writer in hourly for part in writer.speciation()]
         )
     if notes := diagnostics.current().notes:
-        tables["model_notes"] = pd.DataFrame(notes)
+        # As objects, the names of stations keep their Chinese forms.
+        tables["model_notes"] = pd.DataFrame(notes, dtype=object).astype({"assumed": bool})
     return {name: tables[name] for name in _FIRST_SHEETS if name in tables} | tables
 
 

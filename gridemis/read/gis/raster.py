@@ -19,6 +19,7 @@ from pyproj import CRS
 
 from gridemis import diagnostics, limits
 from gridemis.errors import InputError, listing, suggestion
+from gridemis.messages import message
 from gridemis.read.crs import crs_name, file_crs
 from gridemis.read.files import InputFile, Pattern, find_files, readable
 from gridemis.read.gis.ascii_grid import AsciiPixels
@@ -264,7 +265,12 @@ def _open_netcdf(
         chosen = {"variable": key}
         for dimension in plane.other_dimensions(variable):
             if cf.role_of(dimension) == "level":
-                chosen["level"] = f"{at[dimension.name] + 1} of {len(dimension)} ({dimension.name})"
+                chosen["level"] = message(
+                    "common.one_of",
+                    number=at[dimension.name] + 1,
+                    count=len(dimension),
+                    label=dimension.name,
+                ).as_phrase()
         shape = (len(plane.y.positions), len(plane.x.positions))
         block = (1, shape[1])
         if isinstance(chunks := variable.chunking(), list):

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from gridemis.messages import message
 from gridemis.read.netcdf import cf
 
 End = Literal["first", "last"]
@@ -81,4 +82,5 @@ def ground_level(dimension: Any, chosen: End | None, where: str) -> Level:
         label = f"{coordinate.name} = {values[index]:g}"
         if cf.has_units_of(coordinate, "hPa") or cf.has_units_of(coordinate, "m"):
             label += f" {cf.text_of(coordinate, 'units')}"
-    return Level(index, f"{index + 1} of {count} ({label})", is_certain)
+    description = message("common.one_of", number=index + 1, count=count, label=label)
+    return Level(index, description.as_phrase(), is_certain)

@@ -18,6 +18,17 @@ _NOTES_ON_THE_MODEL = ("permit.program_ran", "permit.bpip_ran", "permit.terrain_
 _TOXICITY_VALUES = ["unit_risk", "unit_risk_adult", "slope_factor", "rfc", "rfd", "acute"]
 
 
+def _stations(content: ReportContent) -> Iterator[Block]:
+    if (table := content.table("weather")) is None or table.empty:
+        return
+    _ = content.translator
+    # The table has the English form of a name such as "2020.csv and 4 more".
+    names = {weather.name: _.text(weather.name) for weather in content.weathers}
+    columns = "station anemometer_height hours calm missing mean_wind_m_s".split()
+    shown = table[columns].assign(station=[names.get(name, name) for name in table["station"]])
+    yield table_of(shown, _.table("weather"), _, "weather.csv")
+
+
 def concentrations(content: ReportContent) -> Iterator[Block]:
     """Yield the weather, the highest concentrations and their comparison with standards."""
     if (highest := content.table("highest")) is None:
@@ -29,8 +40,7 @@ def concentrations(content: ReportContent) -> Iterator[Block]:
         said = [note for note in notes["note"] if note.id in _NOTES_ON_THE_MODEL]
         yield from (Text(_.text(note), "aside") for note in dict.fromkeys(said))
     roses = [charts.wind_rose(weather, _) for weather in content.weathers if weather.valid.any()]
-    columns = "station anemometer_height hours calm missing mean_wind_m_s"
-    yield from beside(*roses, *result_table(content, "weather", columns))
+    yield from beside(*roses, *_stations(content))
     rows = with_cells_named(highest.query("source == 'all'"), content.places, romanised=True)
     rows = rows.rename(columns={"name": "at", "value": "highest"})
     columns = "pollutant average highest unit at lon lat note"

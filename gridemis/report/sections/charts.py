@@ -197,4 +197,4 @@ def wind_rose(weather: Weather, _: Translator) -> Rose:
     legend.append(f"≥ {_SPEEDS_M_S[-1]} m/s")
     calm_share = weather.calm.sum() / (weather.calm.sum() + weather.valid.sum())
     foot = _("report.wind_rose", share=percent(calm_share))
-    return Rose(weather.name, petals, rings, points, legend, foot)
+    return Rose(_.text(weather.name), petals, rings, points, legend, foot)

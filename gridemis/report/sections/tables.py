@@ -31,7 +31,7 @@ _EXACT_COLUMNS = {"value", "factor", "activity"}
 # A plain string in these columns may be one of the [terms] of labels.toml.
 _TERM_COLUMNS = set(
     "level kind average group pathway judged receptors medium quantity exceeds basis note reason "
-    "subject authority unit crop months".split()
+    "subject authority unit activity_unit factor_unit crop months".split()
 )
 
 

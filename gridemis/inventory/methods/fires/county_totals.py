@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridemis import diagnostics
-from gridemis.errors import InputError, Problems
+from gridemis.errors import InputError, Problems, at_rows
 from gridemis.messages import message
 from gridemis.read.places.hierarchy import NOWHERE, Places
 from gridemis.read.tables.reader import refuse_rows, warn_of_rows
@@ -65,7 +65,7 @@ def share_out(
     for total in totals.itertuples():
         name = places.full_names[total.place]
         inside = places.within(place, total.place)
-        where = f"{total.file}, row {total.row}"
+        where = at_rows(total.file, [total.row])
         wider = [p for p in np.unique(place[~inside]) if p >= 0 and places.within(total.place, p)]
         warn_of_rows(
             rows, np.isin(place, wider), message("inventory.counted_besides_total", place=name)

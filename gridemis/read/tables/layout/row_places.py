@@ -5,7 +5,7 @@ import pandas as pd
 
 from gridemis import diagnostics
 from gridemis.errors import InputError, at_rows
-from gridemis.messages import message
+from gridemis.messages import Phrase, message
 from gridemis.read.geometry import shapes_where
 from gridemis.read.places import match_rows
 from gridemis.read.places.hierarchy import NOWHERE, REFUSED, Places
@@ -58,7 +58,9 @@ def locate_rows(columns: SheetColumns, frame: pd.DataFrame, places: Places | Non
     is_unknown = (frame["place"].to_numpy() == REFUSED) & (reasons != "")
     if (is_overruled := is_unknown & has_point).any():
         rows = at_rows(body.name, list(body.rows[is_overruled]))
-        cause = causes[is_overruled][0]
+        # The cause is an error's English, so the Chinese gives the row's names in its place.
+        first = is_overruled.argmax()
+        cause = Phrase(causes[first], " ".join(filter(None, (c.text[first] for c in named))))
         diagnostics.warn(message("tables.placed_by_point", rows=rows, cause=cause))
     frame["place"] = frame["place"].mask(has_point & pd.notna(regions), NOWHERE)
     if places:
