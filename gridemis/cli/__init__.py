@@ -178,7 +178,7 @@ def run(
 
 @app.command()
 def check(config: ConfigPath, out: Out = None, no_programs: NoPrograms = False) -> None:
-    """Read all the inputs, look at the output folder, and list every problem. Writes nothing."""
+    """Read all the inputs, look at the output folder, and list the problems. Writes nothing."""
     with _working() as said:
         from gridemis.pipeline import api
 
@@ -239,7 +239,8 @@ def calibrate(
     table: Annotated[
         Path,
         typer.Argument(
-            help="Incidents with building loss and burnt area, or a config that names them."
+            metavar="TABLE",
+            help="Incidents with building loss and burnt area, or a config that names them.",
         ),
     ],
     out: Annotated[
@@ -263,7 +264,10 @@ def calibrate(
 @app.command()
 def factors(
     table: Annotated[
-        Path, typer.Argument(help="Test burns: concentration, background, flow, duration and fuel.")
+        Path,
+        typer.Argument(
+            metavar="TABLE", help="Test burns: concentration, background, flow, duration and fuel."
+        ),
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the factors to this YAML file.")
@@ -285,8 +289,8 @@ def factors(
 
 @app.command()
 def compare(
-    a: Annotated[Path, typer.Argument(help="The output folder of one run.")],
-    b: Annotated[Path, typer.Argument(help="That of another.")],
+    a: Annotated[Path, typer.Argument(metavar="A", help="The output folder of one run.")],
+    b: Annotated[Path, typer.Argument(metavar="B", help="That of another.")],
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write the changes by place and by cell here."),

@@ -144,7 +144,7 @@ def results(
     peak_lines = list(_peaks(run))
     zone_lines = _zones(run, _LINES_OF_PEAKS_AND_ZONES - len(peak_lines))
     parts = [
-        _wrapped(". ".join(filter(None, [project.title.rstrip("."), project.config.note]))),
+        _wrapped(project.heading()),
         list(_totals(run)),
         peak_lines,
         [*zone_lines, *_wrapped(choices.verdict(run)), *_limits(run, warnings)],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -84,7 +85,11 @@ class Project:
 
     def heading(self) -> str:
         """The title, with the config's note, which says so if its data is made up."""
-        return f"{self.title}. {self.config.note}".strip()
+        if not self.config.note:
+            return self.title
+        title = self.title.rstrip(".。")
+        full_stop = "。" if re.search("[一-鿿]$", title) else ". "
+        return f"{title}{full_stop}{self.config.note}"
 
     def titled(self, dataset: xr.Dataset) -> xr.Dataset:
         """The dataset with the project's title, note and year as attributes."""

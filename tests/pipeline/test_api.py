@@ -71,6 +71,19 @@ def test_a_notebook_reaches_a_concentration_that_can_be_checked_by_hand(project,
     assert annual.values[0, 1] == pytest.approx(plume_by_hand(600), rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("title", "note", "shown"),
+    [
+        ("Two towns.", "Made up.", "Two towns. Made up."),
+        ("雲林縣", "表格為虛構資料。", "雲林縣。表格為虛構資料。"),
+        ("Two towns", "", "Two towns"),
+    ],
+)
+def test_a_title_and_its_note_are_joined_by_their_own_full_stop(settings, title, note, shown):
+    project = gridemis.load(settings, {"title": title, "note": note})
+    assert repr(project).splitlines()[0] == f"Project {shown}"
+
+
 def test_a_dataframe_is_read_as_a_file_is_and_nothing_is_written(project, settings):
     assert southern_row(gridded(settings)) == pytest.approx([1, 1, 2, 2], rel=1e-5)
     assert not project.out.exists()
