@@ -6,7 +6,9 @@ Dispersing each toxic by itself would take eight times as long. But the plume wi
     C(ψ) = C(0) · (C(ψ_probe) / C(0))^(ψ / ψ_probe)
 
 That is exact where all the smoke at a receptor has the same age, as from a point. Within an area
-source the ages differ, and the result is a little too low for a rate above the probe's.
+source the ages differ. The result is then a little too high for a rate below the probe's, and too
+low for one above it, by as much as 20% in a cell of 27 km. So a large area disperses those by
+themselves.
 """
 
 from collections.abc import Iterator
@@ -18,8 +20,10 @@ from gridemis.dispersion.builtin.plume import Plume
 
 # The probe lies in the upper middle of the packaged rates. It is a half-life of 4.8 hours.
 PROBE_S1 = 4e-5
-# The logarithm needs a ratio above zero.
-_LEAST_RATIO = 1e-6
+# Up to this length or width of an area, a rate above the probe's is about 1% too low at most.
+_SMALL_AREA_M = 2500
+# The logarithm needs a ratio above zero. The lightest wind leaves more than this after 200 km.
+_LEAST_RATIO = 1e-15
 # A smaller value for 1 g/s, in µg/m³ or in s/m², counts as nothing.
 _LEAST_VALUE = 1e-20
 # So many receptors' values stay in the processor's cache.
@@ -47,6 +51,14 @@ class DecayingPlume(Plume):
         self._inert = inert
         self._probed = inert.with_probe(PROBE_S1 * daylight)
         self._is_day = daylight > 0
+        corners_m = self.release.edges()[:, :2]
+        is_large = len(corners_m) and np.ptp(corners_m, axis=0).max() > _SMALL_AREA_M
+        # The plumes of the rates that are dispersed by themselves, by their place among the sums.
+        self._alone = {
+            position: inert.with_more_decay(decay_s1 * daylight)
+            for position, decay_s1 in enumerate(DECAY_RATES_S1, 1)
+            if is_large and decay_s1 > PROBE_S1
+        }
 
     def key(self) -> list[object]:
         """See `Plume.key`."""
@@ -68,6 +80,8 @@ class DecayingPlume(Plume):
             block = np.s_[..., start : start + _BLOCK_RECEPTORS]
             for total, left in zip(sums[1:], _decayed(inert[block], probe[block]), strict=True):
                 total[block] += np.einsum("ch,ohr->ocr", weights, left)
+        for position, plume in self._alone.items():
+            sums[position] = by_night + plume.summed(rates * self._is_day, chunk)
         return np.concatenate(sums)
 
     def cross_sections(

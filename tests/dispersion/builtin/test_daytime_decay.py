@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from dispersion.small_runs import cell_plume, made_up_weather
+from gridemis.dispersion.builtin.daytime_decay import DECAY_RATES_S1
+from gridemis.dispersion.builtin.decaying_plume import PROBE_S1, DecayingPlume, _decayed
 from support import GRID, at, isc_weather
 
 # k·[OH] in 1/s.
@@ -79,6 +82,33 @@ def test_the_shared_dispersion_equals_a_dispersion_at_the_rate_itself(project, f
     # The source emits only at noon, so a half-life that holds by night too gives the same.
     stated = concentrations({"1,3-butadiene": float(np.log(2) / BUTADIENE / 3600)})
     assert concentrations("daytime") == pytest.approx(stated, rel=2e-3)
+
+
+@pytest.mark.parametrize("formulation", ["iscst3", "aermod"])
+@pytest.mark.parametrize(
+    ("side_m", "too_low", "too_high"), [(2500, 0.01, 0.001), (27_000, 1e-5, 0.03)]
+)
+def test_a_large_cells_own_smoke_decays_as_at_the_rate_itself(
+    formulation, side_m, too_low, too_high
+):
+    offsets_m = side_m * np.array([[0.0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
+    weather = made_up_weather(formulation)
+    rates = (weather.valid * (np.arange(len(weather)) % 24 == 9))[None] * 1.0
+    month = slice(0, 720)
+
+    def plume(decay_s):
+        return cell_plume(np.diag([side_m, side_m]), offsets_m, 0, decay_s, formulation)
+
+    shared = DecayingPlume(plume(0), np.ones(len(weather))).summed(rates, month)[1:, 0]
+    apart = np.array([plume(decay_s).summed(rates, month)[0, 0] for decay_s in DECAY_RATES_S1])
+    assert (shared >= (1 - too_low) * apart).all()
+    assert (shared <= (1 + too_high) * apart).all()
+
+
+def test_slow_toxics_decay_at_their_own_rates_after_a_week_of_travel():
+    time_s = 200_000 / 0.2828
+    left = list(_decayed(np.ones(1), np.exp([-PROBE_S1 * time_s])))
+    assert np.ravel(left) == pytest.approx(np.exp(-np.array(DECAY_RATES_S1) * time_s), rel=1e-4)
 
 
 def test_maxima_have_no_decay_by_day(project):
