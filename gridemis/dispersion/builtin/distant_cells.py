@@ -18,6 +18,7 @@ This is about ten times as fast as the integral round the cell's outline.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,11 @@ _LEAST_SPAN = 0.05
 _LEAST_SIGMA_M = 0.001
 # V and σy are tabulated at even steps of √x. So many steps lie before the nearest receptor.
 _STEPS_TO_NEAREST = 32
+# A plume fills a narrower angle the further it goes. So the receptors are taken in rings, each of
+# which begins so many times as far out as the one before.
+_RING_RATIO = 1.6
+# An index that is unsigned spares numba the test for a negative one.
+_NEXT = np.uint32(1)
 
 # The normal density φ(s), and G(−s) for σ = 1, in even steps of the score s.
 _STEPS_PER_SIGMA = 256
@@ -44,26 +50,16 @@ _TAIL_OF_G = _DENSITY - _SCORES * [math.erfc(score / math.sqrt(2)) / 2 for score
 @compiled
 def _between(table: np.ndarray, position: float) -> float:
     """A table's value at a position between two of its entries."""
-    entry = int(position)
-    return table[entry] + (position - entry) * (table[entry + 1] - table[entry])
+    entry = np.uint32(position)
+    return table[entry] + (position - entry) * (table[entry + _NEXT] - table[entry])
 
 
 @compiled
-def _lateral_per_m(y_m: float, sigma_m: float, a_m: float, b_m: float) -> float:
-    """L(y), for y ≥ 0 and a ≥ b."""
-    if y_m > AREA_EDGE_SIGMAS * sigma_m + (a_m + b_m) / 2:
-        return 0.0
-    if sigma_m > a_m:
-        per_sigma = 1 / math.sqrt(sigma_m**2 + (a_m**2 + b_m**2) / 12)
-        return per_sigma * _between(_DENSITY, y_m * per_sigma * _STEPS_PER_SIGMA)
-    total_m = 0.0
-    for a_sign in (-1.0, 1.0):
-        for b_sign in (-1.0, 1.0):
-            z_m = (a_sign * a_m + b_sign * b_m) / 2 - y_m
-            score = min(abs(z_m) / sigma_m, _LAST_SCORE)
-            g_m = max(z_m, 0.0) + sigma_m * _between(_TAIL_OF_G, score * _STEPS_PER_SIGMA)
-            total_m += a_sign * b_sign * g_m
-    return max(total_m / (a_m * b_m), 0.0)
+def _g_m(z_m: float, sigma_m: float) -> float:
+    """G(z), which is max(z, 0) + G(−|z|)."""
+    score = abs(z_m) / sigma_m
+    tail = _between(_TAIL_OF_G, score * _STEPS_PER_SIGMA) if score < _LAST_SCORE else 0.0
+    return (z_m + abs(z_m)) / 2 + sigma_m * tail
 
 
 @compiled
@@ -78,38 +74,67 @@ def _add_sectors(
     rates: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Add rate × V × L to ``sums``, which is outputs × the rows of ``rates`` × receptors.
+    """Add rate × V × L to ``sums``, which is the first outputs × the rows of ``rates`` × receptors.
 
     Each row of ``sectors`` has an hour, and the first and the end of a run of receptors.
     """
-    positions = np.empty(len(offsets_m))
-    lateral_per_m = np.empty(len(offsets_m))
+    nodes = np.empty(len(offsets_m), np.uint32)
+    # L is shared out between the nodes before and after a receptor, to interpolate V.
+    before_per_m = np.empty(len(offsets_m))
+    after_per_m = np.empty(len(offsets_m))
     values = np.empty(len(offsets_m))
     for sector in range(len(sectors)):
         hour, first, end = sectors[sector, 0], sectors[sector, 1], sectors[sector, 2]
         sin, cos = flows[hour, 0], flows[hour, 1]
         a_m, b_m = spans_m[hour, 0], spans_m[hour, 1]
-        hour_sigmas_m = sigma_y_m[hour]
-        for i in range(end - first):
-            east_m, north_m = offsets_m[first + i, 0], offsets_m[first + i, 1]
-            positions[i] = math.sqrt(max(east_m * sin + north_m * cos, 0.0)) / root_step
-            y_m = abs(north_m * sin - east_m * cos)
-            lateral_per_m[i] = _lateral_per_m(y_m, _between(hour_sigmas_m, positions[i]), a_m, b_m)
+        outer_m = (a_m + b_m) / 2
+        inner_m = (a_m - b_m) / 2
+        for i in range(first, end):
+            x_m = offsets_m[i, 0] * sin + offsets_m[i, 1] * cos
+            y_m = abs(offsets_m[i, 1] * sin - offsets_m[i, 0] * cos)
+            position = math.sqrt(x_m if x_m > 0 else 0.0) / root_step
+            node = np.uint32(position)
+            fraction = position - node
+            sigma_m = (
+                sigma_y_m[hour, node] * (1 - fraction) + sigma_y_m[hour, node + _NEXT] * fraction
+            )
+            if y_m > AREA_EDGE_SIGMAS * sigma_m + outer_m:
+                lateral_per_m = 0.0
+            elif sigma_m > a_m:
+                per_sigma = 1 / math.sqrt(sigma_m * sigma_m + (a_m * a_m + b_m * b_m) / 12)
+                lateral_per_m = per_sigma * _between(_DENSITY, y_m * per_sigma * _STEPS_PER_SIGMA)
+            else:
+                outer = _g_m(outer_m - y_m, sigma_m) + _g_m(-outer_m - y_m, sigma_m)
+                inner = _g_m(inner_m - y_m, sigma_m) + _g_m(-inner_m - y_m, sigma_m)
+                lateral_per_m = (outer - inner) / (a_m * b_m) if outer > inner else 0.0
+            nodes[i] = node
+            before_per_m[i] = lateral_per_m * (1 - fraction)
+            after_per_m[i] = lateral_per_m * fraction
         for output in range(len(sums)):
-            hour_v_s_m2 = v_s_m2[output, hour]
-            for i in range(end - first):
-                values[i] = lateral_per_m[i] * _between(hour_v_s_m2, positions[i])
+            for i in range(first, end):
+                before = before_per_m[i] * v_s_m2[output, hour, nodes[i]]
+                values[i] = before + after_per_m[i] * v_s_m2[output, hour, nodes[i] + _NEXT]
             for cycle in range(len(rates)):
                 rate = rates[cycle, hour]
                 if rate != 0:
-                    in_sector = sums[output, cycle, first:end]
-                    for i in range(end - first):
-                        in_sector[i] += rate * values[i]
+                    for i in range(first, end):
+                        sums[output, cycle, i] += rate * values[i]
 
 
 def is_distant(offsets_m: np.ndarray, steps_m: np.ndarray) -> np.ndarray:
     """Whether each of some receptors is far enough from a cell with these sides."""
     return np.hypot(*offsets_m.T) > DISTANT_SIDES * np.hypot(*steps_m.T).max()
+
+
+class _Ring(NamedTuple):
+    """Receptors at like distances, which follow one another in the order of their bearings.
+
+    first: the position of the first among all the receptors.
+    """
+
+    nearest_m: float
+    first: int
+    bearings: np.ndarray
 
 
 class DistantCells:
@@ -125,12 +150,15 @@ class DistantCells:
         self._plume = plume
         self._steps_m = steps_m
         bearings = np.arctan2(*offsets_m.T)
-        self._order = np.argsort(bearings)
-        self._bearings = bearings[self._order]
-        self._offsets_m = offsets_m[self._order]
         distances_m = np.hypot(*offsets_m.T)
-        self._nearest_m = distances_m.min()
-        self._root_step = math.sqrt(self._nearest_m) / _STEPS_TO_NEAREST
+        rings = (np.log(distances_m / distances_m.min()) / math.log(_RING_RATIO)).astype(int)
+        self._order = np.lexsort([bearings, rings])
+        self._offsets_m = offsets_m[self._order]
+        self._rings = [
+            _Ring(distances_m[rings == n].min(), np.sum(rings < n), np.sort(bearings[rings == n]))
+            for n in np.unique(rings)
+        ]
+        self._root_step = math.sqrt(distances_m.min()) / _STEPS_TO_NEAREST
         steps = np.arange(int(math.sqrt(distances_m.max()) / self._root_step) + 2)
         # No cross-section exists at a distance of 0.
         self._distances_m = np.maximum((steps * self._root_step) ** 2, 1)
@@ -152,15 +180,18 @@ class DistantCells:
         ``edges_m`` is hours × distances: how far the plume's edge lies from its axis. A sector
         that holds due south, where the bearings begin and end, makes two runs.
         """
-        # The edge crosses the nearest receptors' circle between two of the distances.
-        is_beyond = np.hypot(self._distances_m[1:], edges_m[:, 1:]) >= self._nearest_m
-        angles = np.arctan2(edges_m[:, 1:], self._distances_m[:-1])
-        half_widths = (angles * is_beyond).max(axis=1)
+        # The edge crosses a ring's inner circle between two of the distances.
+        squares_m2 = self._distances_m[1:] ** 2 + edges_m[:, 1:] ** 2
+        slopes = edges_m[:, 1:] / self._distances_m[:-1]
         axes = np.arctan2(*flows.T)[:, None] + [-2 * np.pi, 0, 2 * np.pi]
-        firsts = np.searchsorted(self._bearings, axes - half_widths[:, None])
-        ends = np.searchsorted(self._bearings, axes + half_widths[:, None])
-        hours, turns = np.nonzero(ends > firsts)
-        return np.c_[hours, firsts[hours, turns], ends[hours, turns]]
+        sectors = []
+        for nearest_m, first, bearings in self._rings:
+            half_widths = np.arctan((slopes * (squares_m2 >= nearest_m**2)).max(axis=1))
+            firsts = first + np.searchsorted(bearings, axes - half_widths[:, None])
+            ends = first + np.searchsorted(bearings, axes + half_widths[:, None])
+            hours, turns = np.nonzero(ends > firsts)
+            sectors.append(np.c_[hours, firsts[hours, turns], ends[hours, turns]])
+        return np.vstack(sectors).astype(np.uint64)
 
     def summed(self, rates: np.ndarray, chunk: slice) -> np.ndarray:
         """See `Plume.summed`. The rates must be 0 in calm and missing hours."""
@@ -171,15 +202,20 @@ class DistantCells:
         flows, sigma_y_m, v_s_m2 = self._plume.cross_sections(hours, self._distances_m)
         spans_m = self._spans_m(flows)
         edges_m = AREA_EDGE_SIGMAS * sigma_y_m + spans_m.sum(axis=1, keepdims=True) / 2
-        _add_sectors(
-            self._sectors(flows, edges_m),
+        sectors = self._sectors(flows, edges_m)
+        v_s_m2 = np.ascontiguousarray(v_s_m2).reshape(self.outputs, *sigma_y_m.shape)
+        arguments = (
             self._offsets_m,
             np.ascontiguousarray(flows, float),
             spans_m,
             self._root_step,
-            np.maximum(sigma_y_m, _LEAST_SIGMA_M, dtype=float),
-            np.ascontiguousarray(v_s_m2, float).reshape(self.outputs, *sigma_y_m.shape),
+            np.maximum(sigma_y_m, _LEAST_SIGMA_M),
+            v_s_m2,
             np.ascontiguousarray(UG_PER_G * rates[:, hours]),
-            sums,
         )
+        # By night, nothing decays. The first output then serves for all.
+        is_alike = (v_s_m2 == v_s_m2[0]).all(axis=(0, 2))[sectors[:, 0]]
+        _add_sectors(sectors[is_alike], *arguments, sums[:1])
+        sums[1:] = sums[0]
+        _add_sectors(sectors[~is_alike], *arguments, sums)
         return sums.take(np.argsort(self._order), axis=2)

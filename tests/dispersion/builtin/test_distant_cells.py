@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from dispersion.small_runs import cell_plume, made_up_weather
 from gridemis.dispersion.builtin import convolution
-from gridemis.dispersion.builtin.distant_cells import DistantCells
+from gridemis.dispersion.builtin.distant_cells import DistantCells, is_distant
 from support import GRID, at
 
 # A skewed cell, as on a grid whose north is turned.
@@ -44,6 +45,29 @@ def test_a_distant_cell_is_the_sum_of_the_plumes_of_its_points(bearing_deg, sigm
     for ring, true in zip(np.split(values, 2), np.split(expected, 2), strict=True):
         assert ring == pytest.approx(true, abs=0.02 * true.max())
         assert ring.sum() == pytest.approx(true.sum(), rel=0.003)
+
+
+@pytest.mark.parametrize(
+    ("sides_m", "height_m", "decay_s"),
+    [
+        ((10, 10), 30, 0),
+        ((100, 100), 374, 0),
+        ((1000, 1000), 1500, 0),
+        ((1000, 400), 50, 0),
+        ((5000, 5000), 100, 2e-4),
+    ],
+)
+def test_one_days_error_is_under_2_percent_of_the_highest_distant_value(sides_m, height_m, decay_s):
+    steps_m = np.diag(sides_m) * 1.0
+    offsets_m = (np.indices((41, 41)).reshape(2, -1).T - 20) @ steps_m
+    offsets_m = offsets_m[is_distant(offsets_m, steps_m)]
+    cell = cell_plume(steps_m, offsets_m, height_m, decay_s)
+    rates = made_up_weather("aermod").valid[None] * 1.0
+    day = slice(2400, 2424)
+    integrated = cell.summed(rates, day)
+    quick = DistantCells(cell, steps_m, offsets_m).summed(rates, day)
+    assert integrated.max() > 0
+    assert quick == pytest.approx(integrated, abs=0.02 * integrated.max())
 
 
 def test_annual_means_are_within_half_a_percent_of_those_integrated_round_each_cell(
