@@ -197,15 +197,19 @@ def integrate_polygon(
         y0 = y - corners[corner, 1]
         x1 = x - corners[next_corner, 0]
         y1 = y - corners[next_corner, 1]
-        if (y0 > 0) != (y1 > 0):
-            crossing = x0 + (x1 - x0) * y0 / (y0 - y1)
+        crosses = (y0 > 0) != (y1 > 0)
+        # An edge that crosses the upwind line has a tail on either side of it.
+        x_end = x0 + (x1 - x0) * y0 / (y0 - y1) if crosses else x1
+        y_end = 0.0 if crosses else y1
+        if crosses:
             sign = 1.0 if y0 > 0 else -1.0
             for output in range(len(total)):
-                total[output] += sign * _integral(g, lattice_m, output, crossing)
-            _add_tail(sigma_y, g, x0, y0, crossing, 0.0, total)
-            x0 = crossing
-            y0 = 0.0
-        _add_tail(sigma_y, g, x0, y0, x1, y1, total)
+                total[output] += sign * _integral(g, lattice_m, output, x_end)
+        # One call in a loop is compiled once, and two calls would be compiled twice.
+        for _ in range(2 if crosses else 1):
+            _add_tail(sigma_y, g, x0, y0, x_end, y_end, total)
+            x0, y0 = x_end, y_end
+            x_end, y_end = x1, y1
     for output in range(len(total)):
         total[output] = max(-total[output], 0.0)
 
