@@ -24,7 +24,7 @@ from gridemis.dispersion.release import Release, RemovalProcesses, as_ring
 from gridemis.inventory.estimate import groups
 from gridemis.meteorology.hourly import Weather
 from gridemis.runtime import cache
-from gridemis.runtime.parallel import in_parallel
+from gridemis.runtime.parallel import in_parallel, local_threads
 from gridemis.spatial.grids.grid import Grid
 
 # Cells share a footprint while their sizes differ by less than this share, and the directions of
@@ -91,8 +91,9 @@ class Patch:
 
     def spectrum(self, values: np.ndarray) -> Spectrum:
         """The spectrum of a map or a footprint, padded to the size of this patch's FFT."""
-        rows = scipy.fft.rfft(values, self._fft_size[1], axis=1)
-        coefficients = scipy.fft.fft(rows, self._fft_size[0], axis=0, overwrite_x=True)
+        with scipy.fft.set_workers(local_threads()):
+            rows = scipy.fft.rfft(values, self._fft_size[1], axis=1)
+            coefficients = scipy.fft.fft(rows, self._fft_size[0], axis=0, overwrite_x=True)
         return Spectrum(coefficients, float(np.sqrt(np.einsum("ij,ij", values, values))))
 
     def add_convolved(
@@ -102,8 +103,9 @@ class Patch:
         row_margin, column_margin = self._reach
         rows, columns = self.shape
         product = emissions.coefficients * footprint.coefficients
-        by_row = scipy.fft.ifft(product, axis=0, overwrite_x=True)[row_margin : row_margin + rows]
-        values = scipy.fft.irfft(by_row, self._fft_size[1], axis=1)
+        with scipy.fft.set_workers(local_threads()):
+            by_row = scipy.fft.ifft(product, axis=0, overwrite_x=True)
+            values = scipy.fft.irfft(by_row[row_margin:][:rows], self._fft_size[1], axis=1)
         noise = _NOISE * emissions.norm * footprint.norm
         _add_above_noise(cells, *self._start, values, column_margin, columns, noise, factor)
 
@@ -128,13 +130,13 @@ def _summed(plume: Plume | DistantCells, rates: np.ndarray, chunks: list[slice])
 class _MeanFootprint(NamedTuple):
     """The annual footprint of the components that share one cycle of hourly rates.
 
-    cells: those components × the patch's cells.
+    shares: the patch's cells × those components.
     kernels: outputs × rows × columns, for a tonne a year.
     """
 
     components: np.ndarray
     patch: Patch
-    cells: sparse.csr_array
+    shares: sparse.csc_array
     kernels: np.ndarray
 
 
@@ -263,17 +265,17 @@ class Footprint:
             cells = self.cells[cycle == index]
             patch = Patch(self.setup.grid, cells.indices, self.reach)
             maps = self.as_map(kernels[:, index])
-            means.append(_MeanFootprint(components, patch, patch.renumbered(cells), maps))
+            means.append(_MeanFootprint(components, patch, patch.renumbered(cells).T, maps))
         return means
 
     def add_means(self, emission_vector: np.ndarray, outputs: slice, maps: np.ndarray) -> None:
         """Add some of these cells' annual outputs to ``maps``: those outputs × rows × columns."""
         if not emission_vector[self.components].any():
             return
-        for components, patch, cells, kernels in self._means:
+        for components, patch, shares, kernels in self._means:
             tonnes = emission_vector[components]
             if tonnes.any():
-                emissions = patch.spectrum((tonnes @ cells).reshape(patch.shape))
+                emissions = patch.spectrum((shares @ tonnes).reshape(patch.shape))
                 for output_map, kernel in zip(maps, kernels[outputs], strict=True):
                     patch.add_convolved(emissions, patch.spectrum(kernel), 1.0, output_map)
 
@@ -283,11 +285,11 @@ class Footprint:
         This is the transpose of `add_means`, so the weights are convolved with the footprint
         turned by 180°.
         """
-        for components, patch, cells, kernels in self._means:
+        for components, patch, shares, kernels in self._means:
             turned = patch.spectrum(kernels[output, ::-1, ::-1])
             by_cell = np.zeros(weights.shape)
             patch.add_convolved(patch.spectrum(weights[patch.box]), turned, 1.0, by_cell)
-            by_component[components] += cells @ by_cell[patch.box].ravel()
+            by_component[components] += by_cell[patch.box].ravel() @ shares
 
     def hourly(self, emission_vectors: np.ndarray) -> "HourlyConvolution":
         """Prepare to disperse some emission vectors hour by hour."""

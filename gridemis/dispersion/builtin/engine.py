@@ -133,14 +133,16 @@ class BuiltinEngine(Engine):
     def means(self, emission_vectors: np.ndarray) -> np.ndarray:
         """See `Engine.means`. Vectors that are multiples of each other are dispersed once."""
         patterns, factors = self._patterns(emission_vectors)
-        by_pattern = np.zeros((len(patterns), self._output_count, len(self.setup.receptors)))
-        for pattern, key, values in zip(patterns, pattern_keys(patterns), by_pattern, strict=True):
+        values = np.zeros((len(factors), self._output_count, len(self.setup.receptors)))
+        for pattern, key, column in zip(patterns, pattern_keys(patterns), factors.T, strict=True):
             if (means := self._kept.get(key.tobytes())) is None:
                 means = self._pattern_means(pattern)
                 if len(self._kept) * means.size < _KEPT_VALUES:
                     self._kept[key.tobytes()] = means
-            values[:] = means
-        return np.tensordot(factors, by_pattern, 1)
+            # A vector has only one pattern of each source.
+            for vector in np.flatnonzero(column):
+                values[vector] += column[vector] * means
+        return values
 
     def _search(self, emission_vectors: np.ndarray, ranked: Sequence[int] = ()) -> ShortTermMaxima:
         plumes = self._plumes

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from gridemis import diagnostics
 from gridemis.dispersion.model_setup import ModelSetup
@@ -93,7 +93,7 @@ def nearest_among(
         lat = np.radians(lat)
         return np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
 
-    return KDTree(on_sphere(among_lon, among_lat)).query(on_sphere(lon, lat))[1]
+    return scipy.spatial.KDTree(on_sphere(among_lon, among_lat)).query(on_sphere(lon, lat))[1]
 
 
 def _report_terrain(sites: _Sites, found: terrain.Elevations, is_stated: np.ndarray) -> None:
