@@ -60,4 +60,6 @@ PROGRAM_FILE_BYTES = 2 * 2**30
 def enforce(where: str, size: float, limit: int, what: str, fix: str) -> None:
     """Refuse a size beyond its limit. ``what`` names the things counted; ``fix`` is the advice."""
     if size > limit:
-        raise InputError(f"{where}: {size:,.0f} {what} is past the limit of {limit:,}. {fix}")
+        # A product of damaged counts may be too large for a float.
+        shown = f"{size:,.0f}" if size <= 10**30 else "over 1e30"
+        raise InputError(f"{where}: {shown} {what} is past the limit of {limit:,}. {fix}")

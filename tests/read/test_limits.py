@@ -52,9 +52,10 @@ def test_too_many_rows_are_refused(read):
         read(b"county,area\n" + b"a,1\n" * (limits.TABLE_ROWS + 1))
 
 
-def test_too_many_cells_are_refused():
+@pytest.mark.parametrize("count", [10**6, 1e300])
+def test_too_many_cells_are_refused(count):
     with refused("cells is past the limit"):
-        gridemis.Grid(3826, (0, 0), 1, 10**6, 10**6)
+        gridemis.Grid(3826, (0, 0), 1, count, count)
 
 
 def test_a_small_netcdf_file_that_states_a_huge_dimension_is_refused(project):
