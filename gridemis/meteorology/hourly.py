@@ -157,8 +157,7 @@ class Weather:
 
     def account(self) -> Phrase:
         """The station's name, its period, and how many of its hours are calm or missing."""
-        text = diagnostics.about(self.name, self._coverage())
-        return Phrase(text.english, text.chinese)
+        return diagnostics.about(self.name, self._coverage()).as_phrase()
 
     def record_notes(self) -> None:
         """Say in model_notes.csv how the weather was read, and warn of each estimate."""

@@ -5,8 +5,10 @@ import math
 import pandas as pd
 import pytest
 
-from gridemis.meteorology.spec import WeatherSpec
+from gridemis.meteorology.formats.station_table import read_station_table
+from gridemis.meteorology.spec import StationSpec, WeatherSpec
 from gridemis.meteorology.stations import read_stations
+from gridemis.read.files import InputFile
 from support import refused
 
 KNOT = 1852 / 3600
@@ -227,3 +229,17 @@ def test_a_row_of_units_may_have_scales_and_angles(project, units, cells):
 def test_what_is_no_unit_in_a_row_of_units_is_named(project):
     with refused("10s furlong is no unit of wind_direction", "units:"):
         read(project, f"{HEADER}\n,0.1 m/s,10s furlong,C")
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [("Atm. Pressure", 1013.25), ("bar_press", 1013.25), ("Bar", 1013.25), ("atm p (atm)", 1)],
+)
+def test_atm_and_bar_at_the_start_of_a_header_are_no_units(project, header, cell):
+    rows = "".join(f"2019-05-16 {hour:02}:00,3,90,20,{cell}\n" for hour in range(24))
+    name = project.write("w.csv", f"date,{HEADER},{header}\n{rows}")
+    keys = {"file": name, "columns": {"pressure": header}}
+    spec = StationSpec.model_validate(keys, context={"base": project.folder})
+    file = InputFile(name, project.folder / name)
+    observations, _ = read_station_table(file, spec, "Asia/Taipei", 2019, with_pressure=True)
+    assert observations.hours["pressure"].tolist() == pytest.approx([1013.25] * 24)

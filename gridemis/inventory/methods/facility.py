@@ -55,6 +55,8 @@ CONTROL = ColumnSpec(
     high=1,
     least_percent=1,
 )
+# No vapour is this heavy. A header's lb/mol or kg/mol above the usual numbers gives more.
+HEAVIEST_G_MOL = 1500
 # It is read only to say that it is not applied.
 _CAPTURE = ColumnSpec(
     "capture", "text", words("收集效率|集氣效率|捕集效率|capture efficiency|collection efficiency")

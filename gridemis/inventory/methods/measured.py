@@ -8,7 +8,7 @@ import pandas as pd
 from gridemis.errors import InputError, Problems
 from gridemis.inventory.estimate import Estimate, groups
 from gridemis.inventory.methods import oxygen
-from gridemis.inventory.methods.facility import POLLUTANT, FacilitySource, units_of
+from gridemis.inventory.methods.facility import HEAVIEST_G_MOL, POLLUTANT, FacilitySource, units_of
 from gridemis.inventory.parameters import Array
 from gridemis.inventory.pollutants.identity import molar_mass_g_mol
 from gridemis.inventory.source import SourceContext
@@ -24,7 +24,9 @@ _MG_PER_T = 1e9
 CONCENTRATION_UNITS = ColumnSpec(
     "concentration_units", "text", words("濃度單位|單位|unit|units|concentration unit")
 )
-MOLAR_MASS = ColumnSpec("molar_mass", "number", words("分子量|molecular weight"), unit="g/mol")
+MOLAR_MASS = ColumnSpec(
+    "molar_mass", "number", words("分子量|molecular weight"), unit="g/mol", high=HEAVIEST_G_MOL
+)
 _FIELDS = [
     POLLUTANT,
     ColumnSpec("concentration", "number", words("濃度|排放濃度|實測濃度"), free_unit=True),

@@ -64,6 +64,8 @@ _DEGREES = re.compile(
 )
 _SCALE_WORDS = [(r"(?i)^(?:tenths of|1/10)(?: an?\b)? ?", "0.1 "), (r"(?i)^(?:tens|10'?s)\b", "10")]
 # Beaufort's scale is no multiple of a speed, so it is refused wherever it is stated.
+# These begin a header as short for "atmospheric" and "barometric", and are then no units.
+_ATMOSPHERIC = re.compile(r"(?i)^(atm|bar)\b\.?")
 _BEAUFORT = re.compile(r"(?i)(?:the )?(?:beaufort(?: scale| force)?|bft|蒲福風?級|級)")
 # The 10 m of wind_speed_10m is a height, but that of 10 m/s is not.
 _HEIGHT = r"(?:\bat )?(?<![\d.])\d+(?:\.\d+)? ?m\b(?! ?/| s\b| per\b)"
@@ -251,6 +253,7 @@ class ItemUnits:
         if fold(label) in names:
             return []
         label = re.sub(_HEIGHT, "", spaced(label)).strip()
+        label = _ATMOSPHERIC.sub("", label)
         return self._at_end_of(label, names) or self._mentioned([label], TextPosition.HEADER)
 
     def _at_end_of(self, label: str, names: set[str]) -> list[Unit]:

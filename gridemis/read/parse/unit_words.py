@@ -81,12 +81,13 @@ MEASURES = {
     "hPa": "hpa|mb|mbar|millibar|millibars",
     "kPa": "kpa",
     "psi": "psi|psia",
-    "mmHg": "mmhg|mm-hg|torr",
+    "mmHg": "mmhg|mm-hg|mm hg|torr|毫米汞柱",
     "bar": "bar",
     "atm": "atm",
-    "9.80665 * Pa": "mmh2o|mmaq",
+    "9.80665 * Pa": "mmh2o|mm h2o|mmaq|毫米水柱",
+    "98066.5 * Pa": "kgf/cm2",
     # Amount of substance, and mixing ratios by volume
-    "mol": "mol|mole|moles",
+    "mol": "mol|mole|moles|莫耳",
     "umol": "umol|μmol",
     "nmol": "nmol",
     "pmol": "pmol",
@@ -113,7 +114,10 @@ ABBREVIATIONS = {
     "pmol/mol": "ppt|pptv",
     "mol/mol": "v/v|vmr|molmol-1",
     "ug/m3": "ugm-3",
-    "g/mol": "lb/lb-mol|lb/lbmol|lb/lb-mole|lb/lbmole|kg/kmol|kg/kg-mol|g/g-mol|g/gmol",
+    "g/mol": (
+        "lb/lb-mol|lb/lbmol|lb/lb-mole|lb/lbmole|kg/kmol|kg/kg-mol|kg/kg-mole|"
+        "g/g-mol|g/g-mole|g/gmol"
+    ),
     "m/s": "ms-1|ms^-1",
     "t/yr": "tpa",
     "1000 m2": "10a|10 a",

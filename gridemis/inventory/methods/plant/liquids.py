@@ -14,14 +14,13 @@ import pandas as pd
 from gridemis import data, limits
 from gridemis.errors import InputError, Problems
 from gridemis.inventory.estimate import Entry, groups
-from gridemis.inventory.methods.facility import POLLUTANT
+from gridemis.inventory.methods.facility import HEAVIEST_G_MOL, POLLUTANT
 from gridemis.inventory.parameters import Array
 from gridemis.inventory.pollutants.identity import molar_mass_g_mol, standard_name
 from gridemis.read.tables.reader import refuse_rows
 from gridemis.read.tables.schema import ColumnSpec, words
 
 # These follow from the definitions of the foot, the pound, the US gallon and the atmosphere.
-M_PER_FT = 0.3048
 KG_PER_LB = 0.45359237
 T_PER_LB = KG_PER_LB / 1000
 M3_PER_GALLON = 0.003785411784
@@ -58,7 +57,14 @@ FIELDS = [
     CONTENT,
     THROUGHPUT,
     LIQUID_TEMPERATURE,
-    ColumnSpec("molar_mass", "number", words("分子量|蒸氣分子量|molecular weight"), "g/mol", low=1),
+    ColumnSpec(
+        "molar_mass",
+        "number",
+        words("分子量|蒸氣分子量|molecular weight"),
+        "g/mol",
+        low=1,
+        high=HEAVIEST_G_MOL,
+    ),
     ColumnSpec("density", "number", words("液體密度|密度"), unit="kg/m3", low=300, high=4000),
     ColumnSpec(
         "vapour_pressure",

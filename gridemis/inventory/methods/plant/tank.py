@@ -11,13 +11,13 @@ import pandas as pd
 from pydantic import AfterValidator
 
 from gridemis import data
+from gridemis.constants import M_PER_FOOT, SECONDS_PER_HOUR
 from gridemis.errors import InputError, listing, suggestion
 from gridemis.inventory.estimate import Entry, Estimate, Term
 from gridemis.inventory.methods.facility import CONTROL, FacilitySource
 from gridemis.inventory.methods.plant import liquids, tank_losses
 from gridemis.inventory.methods.plant.liquids import (
     KPA_PER_PSI,
-    M_PER_FT,
     T_PER_LB,
     Liquid,
     Vapour,
@@ -34,10 +34,11 @@ from gridemis.read.tables.reader import warn_of_rows
 from gridemis.read.tables.schema import ColumnSpec, words
 from gridemis.read.text import match_key, matches
 
-_MPH_PER_M_S = 3600 / 1609.344
-_BTU_FT2_PER_KWH_M2 = 3.6e6 / 1055.05585262 * M_PER_FT**2
+_FEET_PER_MILE = 5280
+_MPH_PER_M_S = SECONDS_PER_HOUR / (_FEET_PER_MILE * M_PER_FOOT)
+_BTU_FT2_PER_KWH_M2 = 3.6e6 / 1055.05585262 * M_PER_FOOT**2
 # The liquid is taken to stay this far from the floor and from the top of the shell.
-_MARGIN_M = M_PER_FT
+_MARGIN_M = M_PER_FOOT
 # The height of a dome whose radius is the tank's diameter, as a share of that diameter.
 _DOME_RISE = 1 - math.sqrt(3) / 2
 
@@ -131,21 +132,21 @@ class _Tank:
     @property
     def diameter_ft(self) -> float:
         """The diameter of the shell."""
-        return float(self.row.tank_diameter / M_PER_FT)
+        return float(self.row.tank_diameter / M_PER_FOOT)
 
     @property
     def throughput_ft3(self) -> float:
         """The liquid that is pumped in during the year."""
-        return float(self.row.throughput / M_PER_FT**3)
+        return float(self.row.throughput / M_PER_FOOT**3)
 
     def _outage_ft(self, values: Values) -> Array:
         """Return the height of the vapour space under a fixed roof."""
         row = self.row
         is_dome = row.roof == "fixed_dome"
         rise = _DOME_RISE if is_dome else values["roof_slope"] / 2
-        roof_ft = stated_or(row.roof_height / M_PER_FT, rise * self.diameter_ft)
+        roof_ft = stated_or(row.roof_height / M_PER_FOOT, rise * self.diameter_ft)
         liquid_m = stated_or(row.liquid_height, values["fill"] * row.shell_height)
-        shell_ft = (row.shell_height - liquid_m) / M_PER_FT
+        shell_ft = (row.shell_height - liquid_m) / M_PER_FOOT
         return shell_ft + tank_losses.roof_outage_ft(roof_ft, self.diameter_ft, is_dome)
 
     def _fixed_roof(self, values: Values, climate: Climate, bulk_r: Array) -> _Losses:
@@ -182,7 +183,7 @@ class _Tank:
         factors_lb_mol = (
             SEALS[row.seal].at(wind_mph) * self.diameter_ft
             + stated_or(row.fitting_factor, tank_losses.fittings_lb_mol(self.fittings, wind_mph))
-            + tank_losses.seams_lb_mol(stated_or(row.seam_length, 0.0) / M_PER_FT)
+            + tank_losses.seams_lb_mol(stated_or(row.seam_length, 0.0) / M_PER_FOOT)
         )
         standing_lb = tank_losses.floating_roof_loss_lb(
             factors_lb_mol, vapour, values["air_pressure_kpa"] / KPA_PER_PSI, is_crude

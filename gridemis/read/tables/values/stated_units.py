@@ -26,6 +26,7 @@ from gridemis.read.tables.values.noted_units import NotedUnits, noted_units
 from gridemis.read.text import fold
 
 # A year or a period in brackets is no unit, and neither is a mark of provisional figures.
+_DIMENSIONLESS = re.compile(r"(?i)[-–—]|dimensionless|unitless|無因次|無單位")
 _NO_UNIT = re.compile(
     r"(?i)(fy ?)?((19|20)\d\d|\d{2,3}年)([-/~]\d{2,4})?年?度?|[pre]|prel\.?|provisional|estimated?"
 )
@@ -97,6 +98,8 @@ class _UnitEvidence:
     def _check_remark(self, remark: str) -> None:
         """What stands in a header's brackets must be understood."""
         if self.wanted.free_unit or _NO_UNIT.fullmatch(remark):
+            return
+        if _DIMENSIONLESS.fullmatch(remark) and self.wanted.unit in ("1", "t/t", "fraction"):
             return
         # If a title gives the unit, plain words such as "em casca" describe the crop.
         words = [token for token in tokens(remark) if not token["gap"]]

@@ -20,7 +20,7 @@ _OFFICE, _STYLE, _TABLE, _TEXT = (
 )
 # LibreOffice marks a formula's error with this attribute.
 _OWN_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
-# Other programs, and LibreOffice in the strict format, save it as a text or even as the number 0.
+# Without that mark, only the shown text tells an error, whose value may be the number 0.
 _ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|Err:\d{3}")
 _HIDDEN = f"{_STYLE}table-properties[@{_TABLE}display='false']"
 _DURATION = re.compile(r"PT(\d+)H(\d+)M([\d.]+)S")
