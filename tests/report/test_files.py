@@ -3,6 +3,7 @@ import gzip
 import re
 import warnings
 from html.parser import HTMLParser
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import geopandas as gpd
@@ -11,16 +12,17 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from gridemis import Grid
 from gridemis.inventory.methods.registry import METHODS
 from gridemis.messages import Message, catalogue, joined, message
 from gridemis.meteorology.hourly import Weather
 from gridemis.report.findings import choices, weaknesses
 from gridemis.report.i18n import Translator, labels, number
-from gridemis.report.maps import fonts
+from gridemis.report.maps import fonts, png_selection
 from gridemis.report.maps.web_map_encoding import TOLERANCE, Patterns
 from gridemis.report.sections import charts
 from gridemis.report.sections.tables import table_of
-from support import GRID, ROOT, assessed, at, isc_weather
+from support import GRID, ROOT, assessed, at, isc_weather, quiet_journal
 
 
 def page(project):
@@ -108,6 +110,27 @@ def test_without_a_chinese_font_the_pictures_are_in_english(project, monkeypatch
         assessed(project, name="工廠", language="zh-TW")
     assert "步驟四" in page(project) and "Step 4" not in page(project)
     assert (project.out / "maps" / "工廠.png").is_file()
+    assert project.warned("no Chinese font") and "沒有中文字型" in page(project)
+
+
+@pytest.mark.parametrize(("note", "is_warned"), [("Made up", False), ("虛構", True)])
+def test_an_english_run_misses_a_chinese_font_only_for_its_own_chinese(
+    tmp_path, monkeypatch, note, is_warned
+):
+    monkeypatch.setattr(fonts, "_drawable", lambda: set(range(0x2500)))
+    monkeypatch.setattr(png_selection, "outlines_among", lambda levels, grid: [])
+    content = SimpleNamespace(
+        grid=Grid(**GRID),
+        translator=Translator(),
+        translator_for=Translator,
+        note=note,
+        methods={"fires": "reported"},
+        datasets={},
+        levels=[],
+    )
+    with quiet_journal() as record:
+        png_selection.write(content, tmp_path)
+    assert any("no Chinese font" in warning for warning in record.warnings) == is_warned
 
 
 def test_the_wind_rose_points_to_where_the_wind_comes_from():

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
+from gridemis import diagnostics
 from gridemis.dispersion import local_coordinates
 from gridemis.messages import ENGLISH, message
 from gridemis.report.content import ReportContent, headline
@@ -139,11 +140,21 @@ def _of_exposure(content: ReportContent, _: Translator) -> Iterator[Picture]:
         )
 
 
+def _needs_other_font(content: ReportContent) -> bool:
+    """Whether the language, the note or a name needs characters that cannot be drawn."""
+    texts = [content.translator("report.emissions"), content.note, *content.methods]
+    if "scenarios" in content.datasets:
+        texts += content.datasets["scenarios"]["scenario"].to_numpy().tolist()
+    return not drawable(" ".join(texts), "")
+
+
 def write(content: ReportContent, folder: Path) -> None:
     """Draw the run's maps into the folder. With no Chinese font, they are in English."""
     if not content.grid:
         return
     has_chinese_font = drawable(message("report.emissions").chinese, "")
+    if not has_chinese_font and _needs_other_font(content):
+        diagnostics.warn(message("common.no_chinese_font"))
     _ = content.translator if has_chinese_font else content.translator_for(ENGLISH)
     pictures: list[Picture] = []
     if "emissions" in content.datasets:
