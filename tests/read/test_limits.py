@@ -52,7 +52,7 @@ def test_too_many_rows_are_refused(read):
         read(b"county,area\n" + b"a,1\n" * (limits.TABLE_ROWS + 1))
 
 
-@pytest.mark.parametrize("count", [10**6, 1e300])
+@pytest.mark.parametrize("count", [10**6, 10**300], ids=["large", "beyond a float"])
 def test_too_many_cells_are_refused(count):
     with refused("cells is past the limit"):
         gridemis.Grid(3826, (0, 0), 1, count, count)
