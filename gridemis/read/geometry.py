@@ -66,7 +66,7 @@ def from_wkt(texts: np.ndarray, name: str) -> np.ndarray:
     return shapes
 
 
-def from_wkb(wkb: np.ndarray, counts: Counter[str], name: str = "a layer") -> np.ndarray:
+def from_wkb(wkb: np.ndarray, counts: Counter[str], name: str) -> np.ndarray:
     """Read WKB as `from_wkt` reads text, and add to ``counts`` what had to be changed."""
     shapes = _straight_shapes(shapely.from_wkb, wkb, "ignore")
     unread = _unread(shapes, wkb)

@@ -31,7 +31,9 @@ def test_every_bit_comes_back_however_a_map_is_cut(dataset, tmp_path, monkeypatc
     monkeypatch.setattr(netcdf, "_CHUNK_CELLS", chunk_cells)
     write_netcdf(dataset, tmp_path / "a.nc")
     xr.testing.assert_identical(read_netcdf(tmp_path / "a.nc"), dataset)
-    with rasterio.open(f'netcdf:"{tmp_path / "a.nc"}":CO') as raster:
+    # On Windows, GDAL's netCDF driver cannot open a path that has Chinese in it.
+    monkeypatch.chdir(tmp_path)
+    with rasterio.open("netcdf:a.nc:CO") as raster:
         np.testing.assert_array_equal(raster.read(1)[0, :4], dataset["CO"][-1, :4])
         assert raster.bounds.left == 250_000
 

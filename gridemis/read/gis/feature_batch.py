@@ -104,7 +104,8 @@ class FeatureBlock:
     def decoded(self, tally: FeatureCounts, chosen: np.ndarray | None = None) -> FeatureBatch:
         """Return every feature. Those that are wanted, and ``chosen`` too, get a geometry."""
         chosen = np.ones(len(self.wkb), bool) if chosen is None else chosen
-        parsed = from_wkb(self.wkb.filter(chosen).to_numpy(zero_copy_only=False), tally.repairs)
+        wkb = self.wkb.filter(chosen).to_numpy(zero_copy_only=False)
+        parsed = from_wkb(wkb, tally.repairs, self.file)
         tally.seen += len(chosen)
         if shapely.get_num_coordinates(parsed).any():
             tally.cover(shapely.total_bounds(parsed))

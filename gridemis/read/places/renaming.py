@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from itertools import permutations, product
 from typing import NamedTuple
 
-from gridemis import diagnostics
+from gridemis import diagnostics, limits
 from gridemis.errors import InputError, at_rows
 from gridemis.messages import message
 from gridemis.read.files import Pattern, find_files, readable
@@ -135,6 +135,8 @@ def _from_table(pattern: Pattern, places: Places) -> list[_Pair]:
     """
     file = find_files([pattern], _SUFFIXES)[0]
     with file.on_disk() as path, readable(file.name):
+        size = path.stat().st_size
+        limits.enforce(file.name, size, limits.TABLE_BYTES, "bytes", "Is it the right file?")
         raw = path.read_bytes()
     if is_workbook(raw):
         cells = workbook_cells(raw, file.name, None)[0]
