@@ -327,12 +327,12 @@ def test_the_reference_decks_give_aermods_results(project, case):
     run_deck(deck)
     kinds = {source.name: source.kind for source in deck.sources}
     for name, rows in pd.read_csv(REFERENCE / case / "results.csv").groupby("source"):
-        tolerance = 0.02 if kinds[name].startswith("AREA") else 0.001
+        tolerance = 0.003 if kinds[name].startswith("AREA") else 0.001
         for column, suffix in [("mean", "period"), ("max_24h", "24h"), ("max_1h", "1h")]:
             counts = rows[column] > 0.001 * rows[column].max()
             ours = values(deck.path.parent, f"{name}_{suffix}.plt")[0]
             np.testing.assert_allclose(ours[counts], rows[column][counts], rtol=tolerance)
-        if tolerance < 0.01:
+        if tolerance < 0.002:
             lines = (deck.path.parent / f"{name}_1h.plt").read_text().splitlines()[8:]
             dates = np.array([int(line.split()[-1]) for line in lines])
             assert (dates == rows["max_1h_at"])[counts].all()
