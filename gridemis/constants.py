@@ -28,3 +28,11 @@ GRAVITY_M_S2 = 9.81
 VON_KARMAN = 0.4
 # An area's plume ends so many σy from its axis, as ISCST3's table of the normal distribution does.
 AREA_EDGE_SIGMAS = 3.9
+# ISCST3 and AERMOD put the edge of a plume, or of a volume source, so many σ from its centre.
+SIGMAS_TO_EDGE = 2.15
+# Briggs's formulas for the rise in neutral and unstable air change at this buoyancy flux.
+LARGE_BUOYANCY_M4_S3 = 55
+# ISCST3 takes any lighter wind as this.
+ISCST3_LEAST_WIND_M_S = 1.0
+# No map of the Earth has a coordinate beyond this, even with a zone's number before its easting.
+FARTHEST_COORDINATE_M = 1e8

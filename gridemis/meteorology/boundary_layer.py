@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridemis import data
-from gridemis.constants import VON_KARMAN
+from gridemis.constants import ISCST3_LEAST_WIND_M_S, VON_KARMAN
 
 # The constants of Pasquill's classes A to F, each with its source in the file.
 STABILITY_CLASSES = data.table("dispersion/classes.csv")
@@ -46,8 +46,6 @@ _SRDT_WIND_STEPS_M_S = [2, 3, 5, 6]
 _SRDT_RADIATION_STEPS_W_M2 = [175, 675, 925]
 _SRDT_CLASSES = np.array([[4, 2, 1, 1], [4, 3, 2, 1], [4, 3, 2, 2], [4, 4, 3, 3], [4, 4, 4, 3]])
 
-# The US EPA's models take any lighter wind as this.
-LEAST_WIND_M_S = 1
 # SCREEN3's mechanical mixing height, in metres for each m/s of wind at 10 m.
 _MIXING_HEIGHT_PER_WIND_S = 320
 _HIGHEST_MIXING_HEIGHT_M = 9999
@@ -175,7 +173,7 @@ def mechanical_mixing_height_m(wind_m_s: np.ndarray) -> np.ndarray:
     The result lies between 320 and 9,999 m. It leaves out convection, so it is too low on sunny
     afternoons. The formula is that of the US EPA's SCREEN3 model.
     """
-    height_m = _MIXING_HEIGHT_PER_WIND_S * np.maximum(wind_m_s, LEAST_WIND_M_S)
+    height_m = _MIXING_HEIGHT_PER_WIND_S * np.maximum(wind_m_s, ISCST3_LEAST_WIND_M_S)
     return np.minimum(height_m, _HIGHEST_MIXING_HEIGHT_M)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from gridemis.constants import ISCST3_LEAST_WIND_M_S
 from gridemis.messages import message
 from gridemis.meteorology import boundary_layer, land_surface
 from gridemis.meteorology.aermod.hours import goes_by_class, hours_by_aermet, hours_by_class
@@ -76,7 +77,7 @@ class StationRecord:
         )
         ustar_m_s, obukhov_m = boundary_layer.surface_layer(
             weather["stability"][is_lacking].astype(int),
-            np.maximum(weather["speed_m_s"][is_lacking], boundary_layer.LEAST_WIND_M_S),
+            np.maximum(weather["speed_m_s"][is_lacking], ISCST3_LEAST_WIND_M_S),
             weather.anemometer_m,
             roughness_m,
         )

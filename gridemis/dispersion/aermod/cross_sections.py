@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridemis.constants import SIGMAS_TO_EDGE
 from gridemis.dispersion.aermod import rise, spreads
 from gridemis.dispersion.aermod.levels import QUANTITIES, fill_air, fill_layer_means, frequency_s1
 from gridemis.dispersion.aermod.passes import Scratch, blocks_of
 from gridemis.dispersion.aermod.receptors import DISTANCE, FLAGPOLE, GROUND, HILL
 from gridemis.dispersion.aermod.rise import HourlyPlume
 from gridemis.dispersion.aermod.scales import GRADIENT, SIGMA_V, SIGMA_W, THETA, WIND, HourlyScales
-from gridemis.dispersion.aermod.spreads import LOW_LAYER_M, SIGMAS_TO_EDGE
+from gridemis.dispersion.aermod.spreads import LOW_LAYER_M
 from gridemis.dispersion.aermod.vertical import add_blocked_shares, add_reflected
 from gridemis.runtime.singles import LEAST_EXPONENT, SINGLE, compiled, formula
 

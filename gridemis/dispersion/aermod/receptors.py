@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridemis.dispersion.aermod.spreads import SIGMAS_TO_EDGE
+from gridemis.constants import SIGMAS_TO_EDGE
 from gridemis.dispersion.builtin.plume import RelativeReceptors
 from gridemis.dispersion.release import Release
 from gridemis.runtime.singles import SINGLE

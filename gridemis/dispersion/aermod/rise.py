@@ -10,6 +10,7 @@ from typing import Protocol, get_type_hints
 
 import numpy as np
 
+from gridemis.constants import LARGE_BUOYANCY_M4_S3
 from gridemis.dispersion.aermod.levels import air_at, frequency_s1, values_at
 from gridemis.dispersion.aermod.passes import empty, filled
 from gridemis.dispersion.aermod.scales import (
@@ -27,8 +28,6 @@ from gridemis.dispersion.aermod.scales import (
 from gridemis.meteorology.aermod.scales import GRAVITY_M_S2, LEAST_WIND_M_S
 from gridemis.runtime.singles import PI, SINGLE, compiled, formula, power, sine
 
-# Briggs's distance to the final rise changes its formula at this buoyancy flux.
-_LARGE_BUOYANCY_M4_S3 = 55
 # A stable plume oscillates at this share of N.
 _OSCILLATION_PER_FREQUENCY = 0.7
 # How AERMOD seeks the two fixed points. Its results depend on where it stops.
@@ -94,7 +93,7 @@ def bent_over_rise_m(x_m: float, wind_m_s: float, buoyancy: float, momentum: flo
 @formula
 def buoyant_distance_m(buoyancy_m4_s3: float) -> float:
     """xb, where a rise in neutral air ends: 49 Fb^(5/8) if Fb < 55 m⁴/s³, or else 119 Fb^(2/5)."""
-    if buoyancy_m4_s3 < _LARGE_BUOYANCY_M4_S3:
+    if buoyancy_m4_s3 < LARGE_BUOYANCY_M4_S3:
         return 49.0 * buoyancy_m4_s3**0.625
     return 119.0 * buoyancy_m4_s3**0.4
 

@@ -2,11 +2,9 @@
 
 import math
 
-from gridemis.constants import SECONDS_PER_DAY
+from gridemis.constants import SECONDS_PER_DAY, SIGMAS_TO_EDGE
 from gridemis.runtime.singles import PI, ROOT_2, exp, formula, power
 
-# A plume's edge lies this many σ from its centre.
-SIGMAS_TO_EDGE = 2.15
 # A plume and a receptor that are both this low share the air of the whole of this layer.
 LOW_LAYER_M = 5.0
 

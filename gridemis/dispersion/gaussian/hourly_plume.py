@@ -4,6 +4,7 @@ from typing import Protocol, get_type_hints
 
 import numpy as np
 
+from gridemis.constants import ISCST3_LEAST_WIND_M_S, LARGE_BUOYANCY_M4_S3, SIGMAS_TO_EDGE
 from gridemis.dispersion.gaussian.sigmas import virtual_distances_m
 from gridemis.dispersion.release import Release, RemovalProcesses
 from gridemis.meteorology.boundary_layer import STABILITY_CLASSES
@@ -15,16 +16,11 @@ FIRST_STABLE_CLASS = 4
 # ISCST3 takes this mixing height, or a greater one, as unlimited.
 UNLIMITED_MIXING_M = 10_000.0
 
-# ISCST3's floors: for the height of the wind profile, the wind, and a stack's diameter and speed.
+# ISCST3's floors: for the height of the wind profile, and for a stack's diameter and speed.
 _LOWEST_PROFILE_M = 10
-_LEAST_WIND_M_S = 1
 _LEAST_EXIT = 1e-5
-# Briggs's formulas for classes A to D change at this buoyancy flux.
-_LARGE_BUOYANCY_M4_S3 = 55
 # Gas that leaves at less than this many times the wind's speed is drawn down behind the stack.
 _DOWNWASH_SPEED_RATIO = 1.5
-# The edge of a volume source lies this many σy0 from its centre.
-_SIGMAS_TO_EDGE = 2.15
 # Calm and missing hours are never dispersed. These values only keep their arithmetic finite.
 _PLACEHOLDER_WEATHER = {"air_k": 293.0, "stability": 4}
 
@@ -98,7 +94,7 @@ def wind_m_s(
     """
     if height_m < _LOWEST_PROFILE_M:
         height_m = min(anemometer_m, _LOWEST_PROFILE_M)
-    return np.maximum(measured_m_s * (height_m / anemometer_m) ** exponent, _LEAST_WIND_M_S)
+    return np.maximum(measured_m_s * (height_m / anemometer_m) ** exponent, ISCST3_LEAST_WIND_M_S)
 
 
 def downwashed_height_m(
@@ -137,7 +133,7 @@ def crossover_k(
     stable = 0.019582 * exit_m_s * air_k * brunt_vaisala_s1
     small = 0.0297 * gas_k * np.cbrt(exit_m_s / diameter_m**2)
     large = 0.00575 * gas_k * np.cbrt(exit_m_s**2 / diameter_m)
-    is_small = buoyancy_m4_s3 < _LARGE_BUOYANCY_M4_S3
+    is_small = buoyancy_m4_s3 < LARGE_BUOYANCY_M4_S3
     return np.select([brunt_vaisala_s1 > 0, is_small], [stable, small], large)
 
 
@@ -166,7 +162,7 @@ def distances_to_final_rise_m(
         4 * diameter_m * (exit_m_s + 3 * wind_m_s) ** 2 / (exit_m_s * wind_m_s),
     )
     buoyant_m = np.select(
-        [is_stable, buoyancy_m4_s3 == 0, buoyancy_m4_s3 < _LARGE_BUOYANCY_M4_S3],
+        [is_stable, buoyancy_m4_s3 == 0, buoyancy_m4_s3 < LARGE_BUOYANCY_M4_S3],
         [2.0715 * wind_m_s / root_s, momentum_m, 49 * buoyancy_m4_s3**0.625],
         119 * buoyancy_m4_s3**0.4,
     )
@@ -251,7 +247,7 @@ def hourly_plumes(
     elif release.kind == "volume":
         virtual_m = virtual_distances_m(release.sigma_y_m, release.sigma_z_m, urban)
         plumes["virtual_distance_y_m"], plumes["virtual_distance_z_m"] = virtual_m[stability].T
-        plumes["exclusion_radius_m"] = _SIGMAS_TO_EDGE * release.sigma_y_m
+        plumes["exclusion_radius_m"] = SIGMAS_TO_EDGE * release.sigma_y_m
     else:
         plumes["initial_sigma_z_m"] = release.sigma_z_m
 

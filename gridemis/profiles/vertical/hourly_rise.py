@@ -14,6 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from gridemis.constants import ISCST3_LEAST_WIND_M_S
 from gridemis.profiles.vertical import plume_rise
 from gridemis.profiles.vertical.layer_fractions import STACK, plume_edges_m, plume_shares
 
@@ -21,8 +22,6 @@ _GRAVITY_M_S2 = plume_rise.CONSTANTS["gravity"]
 # The pressure to which potential temperature refers, and R/cp of dry air.
 _REFERENCE_PA = 100_000
 _KAPPA = 2 / 7
-# ISCST3 takes no lighter wind, and Briggs's formulas divide by it.
-_LEAST_WIND_M_S = 1.0
 # AERMOD takes the stability of the air that caps the mixed layer over this depth, and allows no
 # weaker gradient of potential temperature there.
 _CAP_DEPTH_M = 500
@@ -165,7 +164,7 @@ def _start(plumes: Plumes, air: AirColumns, cells: np.ndarray) -> _Start:
     height_m = plumes.bottom_m
     within_m = np.clip(height_m, air.middles_m[cells, 0], air.middles_m[cells, -1])
     wind_m_s, air_k = air.at(cells, within_m, air.wind_m_s, air.air_k)
-    wind_m_s = np.maximum(wind_m_s, _LEAST_WIND_M_S)
+    wind_m_s = np.maximum(wind_m_s, ISCST3_LEAST_WIND_M_S)
     [potential_k] = air.at(cells, height_m, air.potential_k)
     buoyancy, momentum = plume_rise.stack_fluxes(
         plumes.diameter_m, np.maximum(plumes.gas_k, air_k), plumes.velocity_m_s, air_k

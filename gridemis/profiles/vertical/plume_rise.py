@@ -9,7 +9,7 @@ not by those of SMOKE. The physical constants are in data/profiles/plume.csv.
 import numpy as np
 
 from gridemis import data
-from gridemis.constants import KG_PER_POUND, M2_PER_ACRE, SECONDS_PER_HOUR
+from gridemis.constants import KG_PER_POUND, LARGE_BUOYANCY_M4_S3, M2_PER_ACRE, SECONDS_PER_HOUR
 from gridemis.inventory.parameters import Array
 
 CONSTANTS = data.table("profiles/plume.csv").set_index("name")["value"].to_dict()
@@ -19,8 +19,6 @@ _CLASSES = "ABCDEF"
 # The gradient of potential temperature in each class. It counts only in E and F.
 _GRADIENTS_K_M = np.array([CONSTANTS.get(f"gradient_{name}", 0.0) for name in _CLASSES])
 _POUNDS_PER_T = 1000 / KG_PER_POUND
-# The buoyancy flux at which the formula for unstable and neutral air changes.
-_LARGE_FLUX_M4_S3 = 55
 # The air temperature for which a fire's equivalent stack is sized.
 _FLARE_AIR_K = 293.0
 # The coefficients of `lofted_fraction`.
@@ -73,7 +71,9 @@ def by_buoyancy_m(flux: np.ndarray, wind_m_s: Array, s: np.ndarray) -> np.ndarra
     nonzero_s = np.where(s > 0, s, 1)
     in_wind = 2.6 * np.cbrt(flux / (wind_m_s * nonzero_s))
     in_calm = 4 * flux**0.25 * nonzero_s**-0.375
-    neutral = np.where(flux < _LARGE_FLUX_M4_S3, 21.425 * flux**0.75, 38.71 * flux**0.6) / wind_m_s
+    neutral = (
+        np.where(flux < LARGE_BUOYANCY_M4_S3, 21.425 * flux**0.75, 38.71 * flux**0.6) / wind_m_s
+    )
     return np.where(s > 0, np.minimum(in_wind, in_calm), neutral)
 
 

@@ -22,6 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyproj import CRS
 
+from gridemis.constants import FARTHEST_COORDINATE_M
 from gridemis.errors import InputError
 from gridemis.read.crs import LONLAT, as_crs, crs_name, is_plain_lonlat, metres_per_unit, transform
 from gridemis.spatial.grids.grid import Grid
@@ -34,8 +35,7 @@ LAMBERT = 2
 UTM = 5
 POLAR = 6
 MERCATOR = 7
-# A file that states a larger coordinate, or a smaller cell, is faulty.
-_FARTHEST_M = 1e8
+# A file that states a smaller cell is faulty.
 _SMALLEST_CELL_M = 0.001
 # The EPSG code of a northern UTM zone on WGS 84 is this plus the zone's number.
 _EPSG_UTM_NORTH = 32_600
@@ -75,7 +75,7 @@ def model_grid(where: str, crs: CRS, origin: Any, cell: Any, columns: int, rows:
     astray = InputError(
         f"{where}: the grid does not lie on the Earth. Correct its centre, origin or cell size."
     )
-    if not (np.abs([origin, cell]) < _FARTHEST_M / unit_m).all():
+    if not (np.abs([origin, cell]) < FARTHEST_COORDINATE_M / unit_m).all():
         raise astray
     try:
         grid = Grid(crs, origin, cell, columns, rows)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gridemis import limits
-from gridemis.constants import M_PER_FOOT
+from gridemis.constants import FARTHEST_COORDINATE_M, M_PER_FOOT
 from gridemis.errors import InputError
 from gridemis.read.files import InputFile, Pattern, find_files
 from gridemis.read.fortran import LARGEST, text_lines, warn_of_open_end
@@ -18,8 +18,6 @@ _MOST_REPEATS = 10_000
 _WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 # An elevation outside this range is a code for "missing", such as AERMAP's −9999.
 _ELEVATION_RANGE_M = (-500, 9000)
-# No map of the Earth has a coordinate beyond this, even with a zone's number before its easting.
-_FARTHEST_M = 1e8
 
 
 @dataclass(frozen=True)
@@ -89,7 +87,7 @@ class Card:
 
     def check_on_earth(self, metres: Iterable[float]) -> None:
         """Refuse coordinates or heights that are too large for any map, and for the kernels."""
-        if (farthest_m := max(map(abs, metres), default=0)) > _FARTHEST_M:
+        if (farthest_m := max(map(abs, metres), default=0)) > FARTHEST_COORDINATE_M:
             raise self.error(f"{farthest_m:g} m is no place on Earth. Correct it.")
 
     def part(self, start: int, stop: int) -> "Card":
