@@ -28,11 +28,13 @@ _LEAST_EXIT = 1e-5
 _LEAST_FLUX = 1e-10
 # Gas at the air's temperature is taken to be this much warmer, which sets a jet's final rise.
 _TRACE_OF_WARMTH_K = 1e-5
-# So many values, of so many hours at most, are worked out together in the processor's cache.
-_BATCH_VALUES = 64_000
+# So many values, of so many hours at most, are worked out together. Smaller batches would spend
+# their time between the kernels, and larger ones would take more memory.
+_BATCH_VALUES = 192_000
 _MOST_BATCH_HOURS = 384
-# A value from a table costs this share of one that is worked out alone.
-_TABLE_COST = 0.2
+# A value counts so many times in a batch: from a shared table, and from an area's own table.
+_SHARED_TABLE_COST = 0.6
+_OWN_TABLE_COST = 3
 # The profiles of so many hours are kept, of all the stations together. They take 1.7 kB each.
 _MOST_KEPT_HOURS = 80_000
 
@@ -209,11 +211,12 @@ class AermodPlume(Plume):
         hours = np.arange(len(self._layer.row))[hours]
         out = np.zeros((self.outputs, len(hours), self._receptor_count))
         valid = np.flatnonzero(self._layer.row[hours] >= 0)
+        own_cost = _OWN_TABLE_COST if self.release.kind == "area" else 1
         for some in _batches(len(valid), _MOST_BATCH_HOURS) if self._groups else ():
             rows = valid[some]
             plume_hours = self._plume_hours(hours, rows)
             for group in self._groups:
-                cost = len(group.columns) * (_TABLE_COST if group.shares_table else 1)
+                cost = len(group.columns) * (_SHARED_TABLE_COST if group.shares_table else own_cost)
                 most = math.ceil(_BATCH_VALUES / cost)
                 for batch in _batches(len(rows), most):
                     self._fill_values(plume_hours.part(batch), group, out)
