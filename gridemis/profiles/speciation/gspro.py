@@ -173,6 +173,9 @@ def read_speciation(patterns: Sequence[Pattern]) -> pd.DataFrame:
     problems = refuse_rows(
         rows, repeated, "<> is listed twice for one profile. Keep one.", "species"
     )
+    # A divisor near 0, or a number of hundreds of digits, overflows.
+    is_huge = np.isinf(rows[["share", "amount", "g_mol"]]).any(axis=1) | rows["amount"].isna()
+    problems += refuse_rows(rows, is_huge, "<> has an impossible split. Correct it.", "species")
     has_basis = rows["input"] != each_distinct(rows["input"], without_basis)
     problem = "<> states a basis. Give the split of a gram of the pollutant, under its plain name."
     problems = [*problems, *refuse_rows(rows, has_basis, problem, "pollutant")]

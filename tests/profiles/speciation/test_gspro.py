@@ -35,3 +35,15 @@ def test_a_table_with_six_columns_is_still_a_table(project):
 def test_a_decimal_comma_is_refused(project):
     with refused("row 1", "decimal comma"):
         read(project, "A1;NOX;NO;0,9;46,01;0,587")
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [ROW.replace("0.9", "9" * 400)],
+        ["profile,pollutant,species,fraction,molar_mass", "A1,CO,CO,1,1e-320"],
+    ],
+)
+def test_a_split_that_overflows_is_refused(project, lines):
+    with refused("g.csv", "impossible split"):
+        read(project, *lines)
