@@ -30,6 +30,8 @@ _OTHER_NAMES = {
 _CARD = re.compile(rf"(?m)^[ \t]*SO ({'|'.join(KEYWORDS)}) +(\S+)(.*)$")
 # Wide numbers touch each other, and some builds leave out the 0 before the point.
 _NUMBER = re.compile(r"-?\d*\.\d\d")
+# A wider one is damaged. It is left out, so that its stack is refused for lack of a value.
+_WIDEST_NUMBER = 12
 
 
 class Tier(NamedTuple):
@@ -68,7 +70,8 @@ def read_sizes(text: str) -> dict[str, dict[str, list[float]]]:
     """The values in BPIPPRM's output, by stack and keyword, in metres."""
     sizes: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for keyword, stack, values in _CARD.findall(text):
-        sizes[stack][keyword] += [float(value) + 0.0 for value in _NUMBER.findall(values)]
+        numbers = (text for text in _NUMBER.findall(values) if len(text) <= _WIDEST_NUMBER)
+        sizes[stack][keyword] += [float(text) + 0.0 for text in numbers]
     return sizes
 
 

@@ -134,16 +134,19 @@ def _axis(coordinates: np.ndarray, name: str) -> tuple[float, float, np.ndarray]
     distinct = np.unique(coordinates)
     if len(distinct) < 2:
         raise InputError(f"{name}: has only one row or column of nodes. Name a whole tile.")
+    if np.abs(distinct).max() > fortran.LARGEST:
+        raise InputError(f"{name}: has an impossible x or y. Correct it.")
     gaps = np.diff(distinct)
     span = distinct[-1] - distinct[0]
-    step = span / np.round(gaps / gaps.min()).sum()
-    index = (coordinates - distinct[0]) / step
-    if np.abs(index - index.round()).max() > _OFF_LATTICE or span / step > _MOST_NODES:
-        raise InputError(
-            f"{name}: its nodes are not evenly spaced. Give a regular grid, or list the points "
-            "under dispersion.receptors, with the columns elevation and hill."
-        )
-    return distinct[0], step, index.round().astype(int)
+    if span <= _MOST_NODES * gaps.min():
+        step = span / np.round(gaps / gaps.min()).sum()
+        index = (coordinates - distinct[0]) / step
+        if np.abs(index - index.round()).max() <= _OFF_LATTICE:
+            return distinct[0], step, index.round().astype(int)
+    raise InputError(
+        f"{name}: its nodes are not evenly spaced. Give a regular grid, or list the points "
+        "under dispersion.receptors, with the columns elevation and hill."
+    )
 
 
 def read_text_tile(file: InputFile) -> TextTile:

@@ -139,6 +139,10 @@ def test_bpipprms_numbers_are_read_where_they_touch_or_lack_a_zero():
     assert sizes["S00001"]["XBADJ"] == [-1234.5, -1000.25, -0.5, 0]
 
 
+def test_a_number_too_wide_for_bpipprm_is_not_read():
+    assert read_sizes(f" SO XBADJ S1 {'9' * 400}.00 1.50")["S1"]["XBADJ"] == [1.5]
+
+
 def test_bpipprms_results_go_into_every_aermod_deck(project):
     programs = {"engine": {"aermod": stand_in(project, "aermod")}}
     programs["bpip"] = stand_in(project, "bpipprm")

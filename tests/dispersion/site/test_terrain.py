@@ -158,6 +158,8 @@ def test_a_text_tile_without_hills_has_them_worked_out(project):
         ("0 0 1 1\n9 0 x 1\n0 9 1 1\n", ["row 2", "not 4 numbers"]),
         ("0 0 1 1\n9 0 1 1\n0 9 1 1\n0 0 5 5\n", ["row 1", "another height"]),
         ("0 0 1 1\n10 0 1 1\n25 9 1 1\n", ["not evenly spaced"]),
+        ("0 0 1 1\n1e-320 0 1 1\n25 9 1 1\n", ["not evenly spaced"]),
+        ("-1e308 0 1 1\n1e308 9 1 1\n", ["impossible x or y"]),
         ("0 0 1 1\n9 0 1 1\n", ["one row or column"]),
         ("0 0 10,5\n9 0 12,1\n0 9 11,0\n", ["hills lie below", "with a point"]),
         ("x y slope\n0 0 1\n", ["header", "not understood"]),
