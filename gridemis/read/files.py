@@ -16,7 +16,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
-from gridemis import data, diagnostics
+from gridemis import data, diagnostics, limits
 from gridemis.errors import InputError, listing, suggestion
 from gridemis.messages import message
 from gridemis.read.archives import Archive, unpacking
@@ -151,6 +151,12 @@ class InputFile:
     def has_changed(self) -> bool:
         """Tell whether the file has changed since its checksum was taken."""
         return self._stamps() != self._hashed[0]
+
+    def read_bytes(self, fix: str = "Split it.") -> bytes:
+        """Return the whole file, unless it is past the limit. ``fix`` is the advice then."""
+        with self.on_disk() as path, readable(self.name):
+            limits.enforce(self.name, path.stat().st_size, limits.TABLE_BYTES, "bytes", fix)
+            return path.read_bytes()
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:

@@ -15,11 +15,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from gridemis import diagnostics, limits
+from gridemis import diagnostics
 from gridemis.errors import InputError, Problems, at_rows, listing
 from gridemis.messages import message
 from gridemis.read.encoding import decode
-from gridemis.read.files import InputFile, Pattern, find_files, readable
+from gridemis.read.files import InputFile, Pattern, find_files
 from gridemis.read.gis.vector import Layer, LayerSpec
 from gridemis.read.parse.dates import parse_dates
 
@@ -79,10 +79,7 @@ def _chosen_headers(name: str, headers: Iterable[str]) -> dict[str, str]:
 
 def _csv_bytes(file: InputFile) -> bytes:
     """Return a file's text in UTF-8."""
-    fix = "Split it into several files, and name them with a pattern."
-    with readable(file.name), file.on_disk() as path:
-        limits.enforce(file.name, path.stat().st_size, limits.TABLE_BYTES, "bytes", fix)
-        raw = path.read_bytes()
+    raw = file.read_bytes("Split it into several files, and name them with a pattern.")
     if not raw.isascii() or b"\0" in raw[:100]:
         raw = decode(raw, file.name)[0].encode()
     return raw if raw.endswith(b"\n") else raw + b"\n"

@@ -11,7 +11,7 @@ from gridemis import diagnostics, limits
 from gridemis.errors import InputError
 from gridemis.messages import message
 from gridemis.read.encoding import decode
-from gridemis.read.files import InputFile, readable
+from gridemis.read.files import InputFile
 
 _ITEM = re.compile(r"(\d{0,3})(?:X|([IFEGDA])(\d{1,3})(?:\.(\d{1,2}))?(?:E\d)?)")
 _GROUP = re.compile(r"(\d{0,2})\(([^()]*)\)")
@@ -23,9 +23,7 @@ LARGEST = 1e30
 
 def text_lines(file: InputFile) -> list[str]:
     """Return the lines of a text file. The last is empty if a line break ends the file."""
-    with file.on_disk() as path, readable(file.name):
-        limits.enforce(file.name, path.stat().st_size, limits.TABLE_BYTES, "bytes", "Split it.")
-        text = decode(path.read_bytes(), file.name)[0].lstrip("\ufeff").rstrip("\x1a\0")
+    text = decode(file.read_bytes(), file.name)[0].lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{file.name}: is not a text file. Name one that is.")
     return re.split(r"\r\n|\r|\n", text.replace("\x1a", "").replace("\xa0", " "))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gridemis import data, diagnostics, limits
+from gridemis import data, diagnostics
 from gridemis.errors import InputError, at_rows
 from gridemis.inventory.methods.facility import POLLUTANT
 from gridemis.inventory.pollutants.identity import (
@@ -16,7 +16,7 @@ from gridemis.inventory.pollutants.identity import (
     without_basis,
 )
 from gridemis.read.encoding import decode
-from gridemis.read.files import InputFile, Pattern, find_files, readable
+from gridemis.read.files import InputFile, Pattern, find_files
 from gridemis.read.tables.reader import read_table, refuse_rows
 from gridemis.read.tables.schema import ColumnSpec, Schema, words
 from gridemis.read.tables.spec import TableSpec
@@ -119,11 +119,7 @@ def _read(file: InputFile) -> pd.DataFrame:
     """Read one file, as GSPRO or as a table, whichever its content and its suffix show it to be."""
     if file.suffix in (".xlsx", ".xls", ".ods"):
         return _read_split_table(file)
-    with readable(file.name):
-        limits.enforce(
-            file.name, file.path.stat().st_size, limits.TABLE_BYTES, "bytes", "Split it."
-        )
-        text, _ = decode(file.path.read_bytes(), file.name)
+    text, _ = decode(file.read_bytes(), file.name)
     # A spreadsheet may put a comment in quotation marks.
     texts = {
         number: line.partition("!")[0]

@@ -7,10 +7,10 @@ from difflib import get_close_matches
 from itertools import permutations, product
 from typing import NamedTuple
 
-from gridemis import diagnostics, limits
+from gridemis import diagnostics
 from gridemis.errors import InputError, at_rows
 from gridemis.messages import message
-from gridemis.read.files import Pattern, find_files, readable
+from gridemis.read.files import Pattern, find_files
 from gridemis.read.places.gazetteer import Cell, PlaceNotFoundError, gazetteer
 from gridemis.read.places.hierarchy import Places
 from gridemis.read.tables.delimited import Cells, delimited_cells
@@ -134,10 +134,7 @@ def _from_table(pattern: Pattern, places: Places) -> list[_Pair]:
     A header then matches no place and does nothing, while a misspelt region is refused when used.
     """
     file = find_files([pattern], _SUFFIXES)[0]
-    with file.on_disk() as path, readable(file.name):
-        size = path.stat().st_size
-        limits.enforce(file.name, size, limits.TABLE_BYTES, "bytes", "Is it the right file?")
-        raw = path.read_bytes()
+    raw = file.read_bytes("Is it the right file?")
     if is_workbook(raw):
         cells = workbook_cells(raw, file.name, None)[0]
     else:

@@ -7,10 +7,10 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from gridemis import diagnostics, limits
+from gridemis import diagnostics
 from gridemis.errors import InputError, Problems, at_rows, listing, suggestion
 from gridemis.messages import Message, message
-from gridemis.read.files import InputFile, find_files, readable, warn_of_copies
+from gridemis.read.files import InputFile, find_files, warn_of_copies
 from gridemis.read.gis import vector
 from gridemis.read.places.hierarchy import NOWHERE, Places
 from gridemis.read.places.match_rows import place_fields
@@ -55,9 +55,7 @@ def open_table(
     if file.suffix in vector.SUFFIXES:
         cells = attribute_cells(file, spec)
         return cells, find_header(cells, fields, spec.model_copy(update={"header_row": 1}))
-    with file.on_disk() as path, readable(file.name):
-        limits.enforce(file.name, path.stat().st_size, limits.TABLE_BYTES, "bytes", "Split it.")
-        raw = path.read_bytes()
+    raw = file.read_bytes()
     if not is_workbook(raw):
         cells = delimited_cells(
             raw, file.name, spec.encoding, _expected_words(fields, spec, places)
