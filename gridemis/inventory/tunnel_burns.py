@@ -20,6 +20,8 @@ from gridemis.read.tables.schema import ColumnSpec, Schema, words
 from gridemis.read.tables.spec import TableSpec
 from gridemis.read.text import each_distinct, match_key
 
+# A thousand times the fuel's own mass, which no burn can give.
+_LARGEST_G_KG = 1e6
 _NUMBERS = ["concentration", "background", "flow", "duration", "fuel"]
 _SCHEMA = Schema(
     [
@@ -92,7 +94,11 @@ def read_burns(tables: Sequence[TableSpec]) -> pd.DataFrame:
         raise InputError(*problems)
     excess = rows["concentration"] - measured.in_unit_of_concentration(rows, "background")
     smoke = _at_normal_state(rows).assign(concentration=excess, hours=rows["duration"] / 60)
-    return rows.assign(g_kg=factor_g_kg(measured.tonnes_of(smoke), rows["fuel"]))
+    g_kg = factor_g_kg(measured.tonnes_of(smoke), rows["fuel"])
+    fault = "its factor is impossibly large. Check its numbers and their units."
+    if problems := refuse_rows(rows, ~(g_kg.abs() <= _LARGEST_G_KG), fault):
+        raise InputError(*problems)
+    return rows.assign(g_kg=g_kg)
 
 
 def mean_factors(burns: pd.DataFrame) -> pd.DataFrame:

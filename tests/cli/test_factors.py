@@ -5,6 +5,8 @@ from typer.testing import CliRunner
 
 from gridemis.cli import app
 from gridemis.cli.factors import burn_factors
+from gridemis.inventory.tunnel_burns import read_burns
+from gridemis.read.tables.spec import TableSpec
 from plant_support import estimate_of
 from support import refused
 
@@ -56,3 +58,10 @@ def test_a_config_takes_the_written_file_as_it_is(project):
     text = "harvested_ha,burn_ratio\n100,0.5\n"
     straw = estimate_of(project, text, method="paddy_burning", factors=factors)
     assert (straw.inputs["factors.CO"].value, straw.inputs["factors.NOx"].value) == (90, 2)
+
+
+def test_a_burn_with_an_impossible_factor_is_refused(project):
+    header = "burn,pollutant,concentration (mg/m3),background,flow (m3/min),duration,fuel"
+    name = project.write("t.csv", f"{header}\n1,CO,120,2,50,10,1e-320\n")
+    with refused("row 2", "impossibly large"):
+        read_burns([TableSpec.model_validate(name, context={"base": project.folder})])
