@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -36,32 +37,41 @@ def _with_edited_table(folder: Path) -> dict:
 
 
 def _round(folder: Path) -> dict[str, Cost]:
-    no_report, no_assumptions, threshold, six_stations = (example() for _ in range(4))
+    no_report, no_assumptions, threshold = (example() for _ in range(3))
     no_report["outputs"]["report"] = False
     no_assumptions["exposure"]["assumptions"] = False
     threshold["exposure"]["zones"]["hazard_index"] = [0.5]
-    six_stations["dispersion"]["met"] = [station(folder, n) for n in range(len(SIX_PLACES))]
     with TemporaryDirectory() as empty:
         cold = _first_run(folder, example(), NUMBA_CACHE_DIR=empty)
     return {
         "cold": cold,
         "no report": _first_run(folder, no_report),
         "no assumptions": _first_run(folder, no_assumptions),
-        "six stations": _first_run(folder, six_stations),
         "whole": _first_run(folder, example()),
         "threshold": _rerun(folder, threshold),
         "table": _rerun(folder, _with_edited_table(folder)),
     }
 
 
-def _first_release_s(checkout: str, out: Path) -> float:
-    """The seconds of release 0.1's demo, once its kernels are compiled."""
-    command = [sys.executable, "-m", "gridemis", "demo", "--no-cache", "--out", str(out)]
-
-    def demo() -> None:
-        subprocess.run(command, cwd=checkout, check=True, capture_output=True)
-
-    return best_times({"demo": demo}, 3)["demo"]
+def _six_stations(folder: Path, rounds: int) -> None:
+    """Time six stations in turn with release 0.1's demo, whose first run compiles its kernels."""
+    config = example()
+    config["dispersion"]["met"] = [station(folder, n) for n in range(len(SIX_PLACES))]
+    checkout = os.environ.get("FIRST_RELEASE")
+    demo = [sys.executable, "-m", "gridemis", "demo", "--no-cache", "--out", str(folder / "first")]
+    costs = []
+    work = {"six": lambda: costs.append(_first_run(folder, config))}
+    if checkout:
+        work["first"] = partial(subprocess.run, demo, cwd=checkout, check=True, capture_output=True)
+    seconds = best_times(work, rounds)
+    six = min(costs, key=lambda one: one.seconds)
+    beside = ""
+    targets = {"2 GB": six.gb < 2}
+    if checkout:
+        ratio = six.seconds / seconds["first"]
+        beside = f"{ratio:.1f}× the time of release 0.1's demo"
+        targets["2×"] = ratio < 2
+    row("the same, with six stations †", six, beside, targets)
 
 
 def main(rounds: int = 2) -> None:
@@ -69,8 +79,6 @@ def main(rounds: int = 2) -> None:
     with TemporaryDirectory() as name:
         costs = [_round(Path(name)) for _ in range(rounds)]
         size_mb = Path(name, "out", "report.html").stat().st_size / 1e6
-        checkout = os.environ.get("FIRST_RELEASE")
-        first_s = _first_release_s(checkout, Path(name, "first")) if checkout else None
     best = {key: min((one[key] for one in costs), key=lambda one: one.seconds) for key in costs[0]}
     ratios = {key: one.seconds / best["whole"].seconds for key, one in best.items()}
     added = 1 / ratios["no report"] - 1
@@ -90,10 +98,5 @@ def main(rounds: int = 2) -> None:
     ]:
         beside = f"{ratios[key]:.2f}× the demo's time"
         row(f"the same, {work} †", best[key], beside, {goal: ratios[key] <= most})
-    six = best["six stations"]
-    beside = f"{ratios['six stations']:.2f}× the demo's time"
-    targets = {"2 GB": six.gb < 2}
-    if first_s:
-        beside += f", and {six.seconds / first_s:.1f}× that of release 0.1's demo"
-        targets["2× of 0.1's"] = six.seconds < 2 * first_s
-    row("the same, with six stations †", six, beside, targets)
+    with TemporaryDirectory() as name:
+        _six_stations(Path(name), rounds)
