@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gridemis import data, limits
+from gridemis.constants import KG_PER_POUND
 from gridemis.errors import InputError, Problems
 from gridemis.inventory.estimate import Entry, groups
 from gridemis.inventory.methods.facility import HEAVIEST_G_MOL, POLLUTANT
@@ -20,9 +21,8 @@ from gridemis.inventory.pollutants.identity import molar_mass_g_mol, standard_na
 from gridemis.read.tables.reader import refuse_rows
 from gridemis.read.tables.schema import ColumnSpec, words
 
-# These follow from the definitions of the foot, the pound, the US gallon and the atmosphere.
-KG_PER_LB = 0.45359237
-T_PER_LB = KG_PER_LB / 1000
+# These follow from the definitions of the pound, the US gallon and the atmosphere.
+T_PER_LB = KG_PER_POUND / 1000
 M3_PER_GALLON = 0.003785411784
 KPA_PER_PSI = 6.894757293
 _MMHG_PER_PSI = KPA_PER_PSI * 760 / 101.325
@@ -240,7 +240,7 @@ def _substance(row: Any, total_content: float) -> Substance:
     if not (molar_mass := stated_or(row.molar_mass, packaged_g_mol)):
         raise ValueError(f"the molar mass of {row.pollutant} is not known. Add molar_mass (g/mol).")
     density_lb_gal = stated_or(
-        row.density * M3_PER_GALLON / KG_PER_LB, _PACKAGED["density_lb_gal"].get(name, math.nan)
+        row.density * M3_PER_GALLON / KG_PER_POUND, _PACKAGED["density_lb_gal"].get(name, math.nan)
     )
     return Substance(stated_or(row.content, 1.0) / total_content, molar_mass, curve, density_lb_gal)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridemis.constants import KG_PER_POUND
 from gridemis.inventory.estimate import Entry, Estimate, Term
 from gridemis.inventory.methods.facility import CONTROL, FacilitySource
 from gridemis.inventory.methods.plant import liquids
@@ -16,7 +17,7 @@ from gridemis.inventory.source import SourceContext
 from gridemis.read.tables.schema import ColumnSpec, words
 
 _ATMOSPHERE_KPA = 101.325
-_KG_M3_PER_LB_1000_GALLONS = liquids.KG_PER_LB / (1000 * liquids.M3_PER_GALLON)
+_KG_M3_PER_LB_1000_GALLONS = KG_PER_POUND / (1000 * liquids.M3_PER_GALLON)
 _FIELDS = [
     ColumnSpec(
         "filling",
