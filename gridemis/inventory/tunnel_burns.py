@@ -96,7 +96,7 @@ def read_burns(tables: Sequence[TableSpec]) -> pd.DataFrame:
     smoke = _at_normal_state(rows).assign(concentration=excess, hours=rows["duration"] / 60)
     g_kg = factor_g_kg(measured.tonnes_of(smoke), rows["fuel"])
     fault = "its factor is impossibly large. Check its numbers and their units."
-    if problems := refuse_rows(rows, ~(g_kg.abs() <= _LARGEST_G_KG), fault):
+    if problems := refuse_rows(rows, ~(np.abs(g_kg) <= _LARGEST_G_KG), fault):
         raise InputError(*problems)
     return rows.assign(g_kg=g_kg)
 
