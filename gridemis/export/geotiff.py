@@ -27,7 +27,7 @@ class _Raster(NamedTuple):
 
 
 def _file_content(grid: Grid, wkt: str, raster: _Raster) -> bytes:
-    """The file is made in memory, because GDAL only logs that a disk is full."""
+    """A GeoTIFF's bytes. It is made in memory, because GDAL only logs that a disk is full."""
     west, _, _, north = grid.bounds
     profile = {
         "driver": "GTiff",

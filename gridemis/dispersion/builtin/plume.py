@@ -48,7 +48,7 @@ class Plume(ABC):
     """The plume of one release of 1 g/s, at fixed receptors, in every hour of the weather.
 
     outputs: how many results it has, as `RemovalProcesses.outputs`.
-    chunk_scale: its chunks of hours are best made so many times as long as the usual `day_chunks`.
+    chunk_scale: the factor by which a deck lengthens the usual `day_chunks` for this plume.
     """
 
     release: Release

@@ -63,9 +63,9 @@ _DEGREES = re.compile(
     r"(?:[ _]?(?:from )?(?:true north|true|north|T|N))?"
 )
 _SCALE_WORDS = [(r"(?i)^(?:tenths of|1/10)(?: an?\b)? ?", "0.1 "), (r"(?i)^(?:tens|10'?s)\b", "10")]
-# Beaufort's scale is no multiple of a speed, so it is refused wherever it is stated.
-# These begin a header as short for "atmospheric" and "barometric", and are then no units.
+# At the start of a header, "atm" and "bar" mean atmospheric and barometric, and are not units.
 _ATMOSPHERIC = re.compile(r"(?i)^(atm|bar)\b\.?")
+# Beaufort's scale is no multiple of a speed, so it is refused wherever it is stated.
 _BEAUFORT = re.compile(r"(?i)(?:the )?(?:beaufort(?: scale| force)?|bft|蒲福風?級|級)")
 # The 10 m of wind_speed_10m is a height, but that of 10 m/s is not.
 _HEIGHT = r"(?:\bat )?(?<![\d.])\d+(?:\.\d+)? ?m\b(?! ?/| s\b| per\b)"

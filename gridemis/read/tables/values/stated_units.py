@@ -25,8 +25,9 @@ from gridemis.read.tables.values.conversions import (
 from gridemis.read.tables.values.noted_units import NotedUnits, noted_units
 from gridemis.read.text import fold
 
-# A year or a period in brackets is no unit, and neither is a mark of provisional figures.
+# A header says in these ways that its numbers have no unit.
 _DIMENSIONLESS = re.compile(r"(?i)[-–—]|dimensionless|unitless|無因次|無單位")
+# A year or a period in brackets is no unit, and neither is a mark of provisional figures.
 _NO_UNIT = re.compile(
     r"(?i)(fy ?)?((19|20)\d\d|\d{2,3}年)([-/~]\d{2,4})?年?度?|[pre]|prel\.?|provisional|estimated?"
 )
